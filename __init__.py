@@ -1,0 +1,12 @@
+"""Datumworks: datum transformations and network adjustment for QGIS."""
+
+from __future__ import annotations
+
+from typing import Any
+
+
+def classFactory(iface: Any) -> Any:
+    """The entry point that QGIS calls. QGIS is imported only here, so `core` works without it."""
+    from .plugin.main import DatumworksPlugin
+
+    return DatumworksPlugin(iface)

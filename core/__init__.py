@@ -1,0 +1,1 @@
+"""The geodesy of Datumworks, on arrays. Lengths are metres and angles radians. It never imports QGIS."""

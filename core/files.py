@@ -1,0 +1,130 @@
+"""Reading files within the limits, and replacing them only when the new content is whole."""
+
+from __future__ import annotations
+
+import gzip
+import io
+import os
+import shutil
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, cast
+
+from . import limits
+from .errors import InputError
+from .i18n import tr
+
+_GZIP_MAGIC = b"\x1f\x8b"
+_CHUNK = 2**22
+# RuntimeError is zipfile's word for a password, NotImplementedError for an unknown compression.
+_DAMAGE = (OSError, EOFError, ValueError, RuntimeError, zlib.error, zipfile.BadZipFile)
+
+
+def read_bytes(path: str | Path) -> bytes:
+    """The content of a file. A gzip file is unpacked, whatever its name."""
+    path = Path(path)
+    try:
+        if path.stat().st_size > limits.MAX_FILE_BYTES:
+            raise InputError(
+                tr(
+                    "{file} is larger than the limit of {limit} MB. Split it, or check that it is the right file.",
+                    file=path.name,
+                    limit=limits.MAX_FILE_BYTES // 2**20,
+                )
+            )
+        content = path.read_bytes()
+    except OSError as error:
+        raise InputError(
+            tr("{file} cannot be read: {cause}. Check the path and its permissions.", file=path, cause=error.strerror)
+        ) from None
+    return gunzipped(content, path.name)
+
+
+def gunzipped(content: bytes, name: str) -> bytes:
+    """`content`, unpacked if it is gzip."""
+    if not content.startswith(_GZIP_MAGIC):
+        return content
+    with _unpacking(name), gzip.GzipFile(fileobj=io.BytesIO(content)) as stream:
+        return _bounded(cast("IO[bytes]", stream), name)
+
+
+def zip_members(content: bytes, name: str) -> Iterator[tuple[str, bytes]]:
+    """The name and content of each file in a zip archive, one at a time."""
+    with _unpacking(name), zipfile.ZipFile(io.BytesIO(content)) as archive:
+        members = [member for member in archive.infolist() if not member.is_dir()]
+        # zipfile never returns more than a member's stated size.
+        _check_unpacked(sum(member.file_size for member in members), name)
+        for member in members:
+            yield member.filename, archive.read(member)
+
+
+@contextmanager
+def replacing(path: str | Path) -> Iterator[Path]:
+    """A path to write to. It takes the place of `path` if the block ends well, and vanishes otherwise."""
+    path = Path(path)
+    folder = staging_folder(path)
+    try:
+        yield folder / path.name
+        os.replace(folder / path.name, path)
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def staging_folder(path: Path) -> Path:
+    """A new hidden folder beside `path`, so that a file moves from there to its place in one step."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        return Path(tempfile.mkdtemp(prefix=".datumworks-", dir=path.parent))
+    except OSError as error:
+        raise unwritable(path, error.strerror) from None
+
+
+def unwritable(path: object, cause: object) -> InputError:
+    return InputError(
+        tr(
+            "{file} cannot be written: {cause}. Close it in other programs, or choose another place.",
+            file=path,
+            cause=cause,
+        )
+    )
+
+
+def _bounded(stream: IO[bytes], name: str) -> bytes:
+    """Read a stream of unknown length. A long one is measured first, so that a bomb takes no memory."""
+    head = stream.read(16 * _CHUNK)
+    size = len(head)
+    while chunk := stream.read(_CHUNK):
+        size += len(chunk)
+        _check_unpacked(size, name)
+    _check_unpacked(size, name)
+    if size == len(head):
+        return head
+    stream.seek(0)
+    return stream.read()
+
+
+def _check_unpacked(size: int, name: str) -> None:
+    if size > limits.MAX_UNPACKED_BYTES:
+        raise InputError(
+            tr(
+                "{file} unpacks to more than the limit of {limit} MB. Check that it is the right file.",
+                file=name,
+                limit=limits.MAX_UNPACKED_BYTES // 2**20,
+            )
+        )
+
+
+@contextmanager
+def _unpacking(name: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except _DAMAGE as error:
+        raise InputError(
+            tr("{file} cannot be unpacked: {cause}. Download or copy it again.", file=name, cause=error)
+        ) from None

@@ -1,0 +1,1 @@
+"""Ellipsoids, frames, projections, gravity and reductions."""

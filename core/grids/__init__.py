@@ -1,0 +1,1 @@
+"""The one grid type and its interpolation."""

@@ -1,0 +1,6 @@
+"""Limits on input, well above real use. Input past one is refused before it fills the memory."""
+
+MAX_FILE_BYTES = 2**30
+MAX_UNPACKED_BYTES = 2**30
+MAX_NESTING = 64  # levels of XML elements or JSON containers
+MAX_GRID_NODES = 300_000_000  # EGM2008 at one minute has 233 million

@@ -1,0 +1,1 @@
+"""Sparse least squares and its statistics. It knows no geodesy."""

@@ -1,0 +1,1 @@
+"""Survey networks: observations, start values, datum, adjustment, diagnosis and loops."""

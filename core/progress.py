@@ -1,0 +1,38 @@
+"""Progress and cancellation for long work."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from .errors import Cancelled
+
+
+@dataclass(frozen=True)
+class Progress:
+    """A share of a progress bar. Long work calls `advance` several times a second."""
+
+    show: Callable[[float], None] = lambda fraction: None
+    is_cancelled: Callable[[], bool] = lambda: False
+    start: float = 0.0
+    end: float = 1.0
+
+    def advance(self, fraction: float) -> None:
+        """Show that `fraction` of this share is done. Raises `Cancelled` if the user has asked to stop."""
+        self.check()
+        self.show(self._position(fraction))
+
+    def check(self) -> None:
+        """Raise `Cancelled` if the user has asked to stop."""
+        if self.is_cancelled():
+            raise Cancelled
+
+    def part(self, start: float, end: float) -> Progress:
+        """The stretch from `start` to `end` of this share, for one phase of the work."""
+        return replace(self, start=self._position(start), end=self._position(end))
+
+    def _position(self, fraction: float) -> float:
+        return self.start + (self.end - self.start) * min(max(fraction, 0.0), 1.0)
+
+
+SILENT = Progress()

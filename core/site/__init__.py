@@ -1,0 +1,1 @@
+"""Observatory and monitoring sites: reference points, deflection, ties and epochs."""

@@ -1,0 +1,211 @@
+"""A table of named columns: the form in which layers and files enter and leave `core`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from . import cells
+from .arrays import Array, Floats, Ints, Mask, Texts
+from .columns import column_key, keys_for
+from .errors import InputError, listed
+from .i18n import tr
+from .shapes import Shapes
+from .units import DEGREE, AngleUnit
+
+
+@dataclass(frozen=True)
+class Table:
+    """Columns of one length. A column is float (NaN is empty), int, bool, or object (None or "" is empty).
+
+    The readers take the interface's name of a column, and find it in any letter case or under a synonym.
+    A column that the table lacks reads as empty.
+    """
+
+    columns: Mapping[str, Array]
+    name: str = ""  # of the file or layer, for messages
+    shapes: Shapes | None = None
+    crs: str = ""  # `AUTHORITY:CODE` or WKT; empty for none
+    row_numbers: Ints | None = None  # as the user counts them; from 1 if None
+    aliases: Mapping[str, str] = field(default_factory=dict)  # interface name → the column that the user chose
+    feature_ids: Ints | None = None  # in the layer that it was read from
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "columns", {name: _as_column(values) for name, values in self.columns.items()})
+
+    def __len__(self) -> int:
+        for values in self.columns.values():
+            return len(values)
+        return 0 if self.shapes is None else len(self.shapes)
+
+    @property
+    def rows(self) -> Ints:
+        """The number by which the user knows each row."""
+        return np.arange(1, len(self) + 1) if self.row_numbers is None else self.row_numbers
+
+    def find(self, name: str) -> str | None:
+        """The table's own name for a column, or None."""
+        if name in self.aliases:
+            return self.aliases[name]
+        if name in self.columns:
+            return name
+        taken = set(self.aliases.values())
+        own = {column_key(each): each for each in reversed(list(self.columns)) if each not in taken}
+        return next((own[key] for key in keys_for(name) if key in own), None)
+
+    def has(self, *names: str) -> bool:
+        return all(self.find(name) is not None for name in names)
+
+    def require(self, *names: str) -> None:
+        for name in names:
+            if self.find(name) is None:
+                raise InputError(
+                    tr(
+                        "{table} has no column '{column}'. Its columns are: {present}. "
+                        "Add the column, or rename the one that holds these values.",
+                        table=self.name or tr("The table"),
+                        column=name,
+                        present=listed(self.columns, 20),
+                    )
+                )
+
+    def place(self, index: int) -> str:
+        """Where a row stands, for a message. An observation's row comes with its two points."""
+        where = tr("row {row}", row=self.rows[index])
+        if self.name:
+            where = f"{self.name}, {where}"
+        keys = ("from", "to") if self.has("from", "to") else ("id",)
+        ids = [cells.as_text(self.columns[own][index]) for own in map(self.find, keys) if own is not None]
+        return f"{where} ({' → '.join(filter(None, ids))})" if any(ids) else where
+
+    def numbers(self, name: str, where: Mask | None = None) -> Floats:
+        """A column as floats. With `where`, other rows are NaN and are not checked."""
+        return self._parsed(name, where, cells.parse_number, tr("is no number"))
+
+    def angles(self, name: str, unit: AngleUnit, where: Mask | None = None) -> Floats:
+        """A column in radians. Numbers are in `unit`; text such as `12°34′56″` is in degrees whatever the unit."""
+        numbers = self._parsed(name, where, _number_unless_sexagesimal, tr("is no angle"))
+        angles = unit.to_radians(numbers)
+        self.refuse(
+            np.isnan(angles) & ~np.isnan(numbers), name, tr("has 60 or more minutes or seconds, so it is not ddd.mmss")
+        )
+        own = self.find(name)
+        if own is not None and self.columns[own].dtype == object:
+            rest = np.isnan(numbers) if where is None else np.isnan(numbers) & where
+            degrees = self._parsed(name, rest, _sexagesimal_or_empty, tr("is no angle"))
+            angles = np.where(rest, degrees * DEGREE, angles)
+        return angles
+
+    def texts(self, name: str) -> Texts:
+        """A column as trimmed text, with "" for an empty cell."""
+        own = self.find(name)
+        if own is None:
+            return np.full(len(self), "", dtype=object)
+        return map_distinct(cells.as_text, self.columns[own], object)
+
+    def ids(self, name: str = "id") -> Texts:
+        """A column of point ids. `007` and `7` differ; full-width and plain digits do not."""
+        return map_distinct(cells.normalised, self.texts(name), object)
+
+    def flags(self, name: str, default: bool) -> Mask:
+        """A column of yes and no, with `default` for an empty cell."""
+        texts = self.texts(name)
+        flags = map_distinct(lambda text: cells.parse_flag(text) if text else default, texts, float)
+        self.refuse(np.isnan(flags), name, tr("is neither 1 nor 0"))
+        return flags == 1
+
+    def refuse(self, faulty: Mask, name: str, cause: str) -> None:
+        """Raise an error for the first faulty cell of a column, if there is one. `cause` follows the value."""
+        if not faulty.any():
+            return
+        index = int(np.argmax(faulty))
+        own = self.find(name) or name
+        message = tr(
+            "{place}, column '{column}': '{value}' {cause}. Correct the cell.",
+            place=self.place(index),
+            column=own,
+            value=cells.as_text(self.columns[own][index])[:60] if own in self.columns else "",
+            cause=cause,
+        )
+        if (others := int(faulty.sum()) - 1) > 0:
+            message += " " + tr("Other rows with the same fault: {count}.", count=others)
+        raise InputError(message)
+
+    def take(self, rows: Ints | Mask) -> Table:
+        """The chosen rows. They keep their numbers."""
+        indices = np.arange(len(self))[rows]
+        return replace(
+            self,
+            columns={name: values[indices] for name, values in self.columns.items()},
+            shapes=None if self.shapes is None else self.shapes.take(indices),
+            row_numbers=self.rows[indices],
+            feature_ids=None if self.feature_ids is None else self.feature_ids[indices],
+        )
+
+    def with_columns(self, added: Mapping[str, Array]) -> Table:
+        """The table with further columns. Each replaces one of the same name in any letter case."""
+        replaced = {name.lower() for name in added}
+        kept = {name: values for name, values in self.columns.items() if name.lower() not in replaced}
+        aliases = {name: own for name, own in self.aliases.items() if own in kept and name not in added}
+        return replace(self, columns={**kept, **added}, aliases=aliases)
+
+    def _parsed(self, name: str, where: Mask | None, parse: Callable[[str], float | None], cause: str) -> Floats:
+        values = np.full(len(self), np.nan)
+        own = self.find(name)
+        if own is None:
+            return values
+        chosen = slice(None) if where is None else where
+        column = self.columns[own][chosen]
+        plain = _plain_numbers(column)
+        if plain is None:
+            plain = map_distinct(lambda cell: _infinite_if_none(parse(cells.as_text(cell))), column, float)
+        values[chosen] = plain
+        self.refuse(np.isinf(values), name, cause)
+        return values
+
+
+def map_distinct(convert: Callable[..., object], column: Array, dtype: type) -> Array:
+    """`convert` applied to a column, once for each distinct cell."""
+    if column.dtype != object:
+        distinct, inverse = np.unique(column, return_inverse=True)
+        return np.array([convert(cell) for cell in distinct.tolist()], dtype=dtype)[inverse]
+    values = column.tolist()
+    converted = {cell: convert(cell) for cell in set(values)}
+    return np.array(list(map(converted.__getitem__, values)), dtype=dtype)
+
+
+def _as_column(values: object) -> Array:
+    column = np.asarray(values)
+    if column.dtype.kind in "US":
+        return np.array(values, dtype=object)
+    return column
+
+
+def _plain_numbers(column: Array) -> Floats | None:
+    """The fast way, for a column that `float` reads cell for cell. None if some cell needs the parser."""
+    if column.dtype != object:
+        return column.astype(float)
+    values = np.full(len(column), np.nan)
+    filled = (column != "") & np.not_equal(column, None)  # type: ignore[call-overload]
+    try:
+        values[filled] = column[filled].astype(float)
+    except (ValueError, TypeError, OverflowError):
+        return None
+    # `float` also takes "nan" and "1_0", which are no numbers here.
+    if np.isnan(values[filled]).any() or "_" in "".join(map(str, column[filled].tolist())):
+        return None
+    return values
+
+
+def _infinite_if_none(value: float | None) -> float:
+    return np.inf if value is None else value
+
+
+def _number_unless_sexagesimal(text: str) -> float | None:
+    return cells.parse_number(text) if cells.parse_sexagesimal(text) is None else np.nan
+
+
+def _sexagesimal_or_empty(text: str) -> float | None:
+    return cells.parse_sexagesimal(text) if text else np.nan

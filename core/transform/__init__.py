@@ -1,0 +1,1 @@
+"""Steps and their chains: national methods, fitted models and residual fields."""

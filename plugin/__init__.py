@@ -1,0 +1,1 @@
+"""The desktop: menus, right-click actions, settings and sample data."""

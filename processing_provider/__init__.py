@@ -1,0 +1,1 @@
+"""The Processing provider: algorithms, layers in and out, and styles."""

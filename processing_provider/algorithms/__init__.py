@@ -1,0 +1,1 @@
+"""One algorithm to a file. The provider loads every module here."""

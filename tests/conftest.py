@@ -1,0 +1,38 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+ROOT = Path(__file__).resolve().parent.parent
+
+settings.register_profile(
+    "seeded", derandomize=True, max_examples=40, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def reference():
+    """The folder of public data with the results of other programs."""
+    folder = ROOT.parent / "shared" / "reference"
+    if not folder.is_dir():
+        reason = "the reference data is not in ../shared/reference"
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def qgis_app(tmp_path_factory):
+    """Real QGIS with Processing and our provider, in an empty profile."""
+    from datumworks.processing_provider.headless import start_qgis
+
+    return start_qgis(tmp_path_factory.mktemp("profile"))
+
+
+@pytest.fixture
+def run(qgis_app):
+    """`run("krovak", INPUT=layer, OUTPUT="memory:")` goes through `processing.run`."""
+    from support.layers import run_algorithm
+
+    return run_algorithm
