@@ -1,0 +1,148 @@
+"""Collects a file's points and observations, in metres and radians, and makes the tables of them."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, Floats
+from ..errors import listed
+from ..i18n import tr
+from ..table import Table
+from ..units import ARCSECOND, MM, AngleUnit
+from .imported import ImportedNetwork
+from .text import at_line, fault
+
+Row = dict[str, Any]
+Component = tuple[Row, str]  # an observation and one of its value columns
+
+ANGLES = ("direction", "angle", "azimuth", "astronomic_azimuth", "zenith", "vertical_angle")
+LENGTHS = ("distance", "slope_distance", "dh", "position_east", "position_north", "position_height")
+VECTOR = ("dx", "dy", "dz")
+POSITION = ("position_x", "position_y", "position_z")
+COVARIANCE_COLUMNS = ("cxx", "cxy", "cxz", "cyy", "cyz", "czz")
+
+_POINT_ORDER = ("id", "east", "north", "lat", "lon", "geocentric_x", "geocentric_y", "geocentric_z", "height", "fix")
+_OBSERVATION_ORDER = (
+    *("row_id", "from", "to", "back", "set"),
+    *(column for kind in ANGLES + LENGTHS for column in (kind, f"sd_{kind}")),
+    *VECTOR,
+    *POSITION,
+    *COVARIANCE_COLUMNS,
+)
+_DECIMALS = 12  # hides what the trip through radians leaves in the last bits
+
+
+class NetworkBuilder:
+    """Rows have the columns of `adjustnetwork`, but every value and standard deviation is in metres or radians."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.points: dict[str, Row] = {}
+        self.observations: list[Row] = []
+        self.notes: list[str] = []
+        self._covariances: list[tuple[Component, Component, float]] = []
+        self._warnings: dict[str, list[int]] = defaultdict(list)
+
+    def point(self, point_id: str) -> Row:
+        """The row of a point, new or not, to be filled in."""
+        return self.points.setdefault(point_id, {"id": point_id})
+
+    def observe(self, line: int, start: str, end: str = "", **values: object) -> Row:
+        """Add the row of an observation from `start` to `end`."""
+        row = {"row_id": len(self.observations) + 1, "from": start, "to": end, "use": 1, **values, "line": line}
+        self.observations.append(row)
+        return row
+
+    def covary(self, first: Component, second: Component, covariance: float) -> None:
+        """Set one element of the covariance matrix. Each pair is given once, in either order."""
+        (row, kind), (other_row, other_kind) = first, second
+        if row is other_row and kind in VECTOR + POSITION:
+            row["c" + "".join(sorted(kind[-1] + other_kind[-1]))] = covariance
+        elif row is other_row and kind == other_kind:
+            if covariance < 0:
+                raise fault(self.name, row["line"], tr("A variance is negative. Correct the covariance matrix."))
+            row[f"sd_{kind}"] = math.sqrt(covariance)
+        elif covariance:
+            self._covariances.append((first, second, covariance))
+
+    def correlate(self, components: Sequence[Component], matrix: Floats) -> None:
+        """Set the whole covariance matrix of some values, from its upper triangle."""
+        for i, row in enumerate(matrix.tolist()):
+            for j in range(i, len(components)):
+                self.covary(components[i], components[j], row[j])
+
+    def warn(self, line: int, sentence: str) -> None:
+        """Warn about a line. Lines with the same sentence are reported together."""
+        self._warnings[sentence].append(line)
+
+    def skip(self, line: int, record: str) -> None:
+        self.warn(line, tr("'{record}' is not supported, and was left out.", record=record[:40]))
+
+    def finish(self, unit: AngleUnit, settings: Mapping[str, object], crs: str = "") -> ImportedNetwork:
+        points = _columns(self.points.values(), _POINT_ORDER) or {"id": np.array([], dtype=object)}
+        observations = _columns(self.observations, _OBSERVATION_ORDER)
+        for name, values in points.items():
+            points[name] = _in_table_units(name, values, unit)
+        for name, values in observations.items():
+            observations[name] = _in_table_units(name, values, unit)
+        return ImportedNetwork(
+            Table(points, self.name, crs=crs),
+            Table(observations, self.name),
+            self._covariance_table(unit),
+            {**settings, "ANGLE_UNIT": int(unit)},
+            tuple(self.notes),
+            tuple(self._warning(sentence, lines) for sentence, lines in self._warnings.items()),
+        )
+
+    def _warning(self, sentence: str, lines: list[int]) -> str:
+        distinct = sorted(set(lines))
+        if len(distinct) == 1:
+            return at_line(self.name, distinct[0], sentence)
+        return tr("{file}, lines {lines}: {message}", file=self.name, lines=listed(distinct, 50), message=sentence)
+
+    def _covariance_table(self, unit: AngleUnit) -> Table:
+        rows = [
+            {
+                "first": row["row_id"],
+                "first_kind": kind,
+                "second": other_row["row_id"],
+                "second_kind": other_kind,
+                "covariance": covariance / (sd_unit(kind, unit) * sd_unit(other_kind, unit)),
+            }
+            for (row, kind), (other_row, other_kind), covariance in self._covariances
+        ]
+        return Table(_columns(rows, ()), self.name)
+
+
+def sd_unit(kind: str, unit: AngleUnit) -> float:
+    """The unit of a value's standard deviation in a table, in metres or radians."""
+    return unit.second if kind in ANGLES else MM
+
+
+def _columns(rows: Iterable[Row], order: Sequence[str]) -> dict[str, Array]:
+    rows = list(rows)
+    samples: Row = {}
+    for row in rows:
+        samples.update(row)
+    names = [name for name in order if name in samples] + [name for name in samples if name not in order]
+    return {
+        name: np.array([row.get(name, "") for row in rows], dtype=object)
+        if isinstance(samples[name], str)
+        else np.array([row.get(name, math.nan) for row in rows])
+        for name in names
+    }
+
+
+def _in_table_units(name: str, values: Array, unit: AngleUnit) -> Array:
+    if name in ANGLES:
+        return np.round(unit.from_radians(values), _DECIMALS)
+    if name.startswith("sd_"):
+        return np.round(values / sd_unit(name[3:], unit), _DECIMALS)
+    if name in ("lat", "lon"):
+        return AngleUnit.DEGREES.from_radians(values)
+    return np.round(values / ARCSECOND, _DECIMALS) if name in ("xi", "eta") else values

@@ -1,0 +1,138 @@
+"""XML with line numbers and a limit on nesting. Entities are never expanded, and nothing is fetched."""
+
+from __future__ import annotations
+
+import re
+from xml.parsers import expat
+
+from .. import limits
+from ..errors import InputError
+from ..i18n import tr
+from ..progress import SILENT, Progress
+from .text import fault, number
+
+_CHUNK = 2**20
+_ROOT = re.compile(r"<!--.*?(?:-->|\Z)|<(?:[\w.-]+:)?([A-Za-z_][\w.-]*)", re.DOTALL)
+
+
+class Element:
+    """An element, named without its namespace prefix. Its readers raise errors that name the file and line."""
+
+    __slots__ = ("attributes", "children", "file", "line", "tag", "text")
+
+    def __init__(self, tag: str, attributes: dict[str, str], file: str, line: int) -> None:
+        self.tag, self.attributes, self.file, self.line = tag, attributes, file, line
+        self.children: list[Element] = []
+        self.text = ""
+
+    def child(self, tag: str) -> Element | None:
+        for child in self.children:
+            if child.tag == tag:
+                return child
+        return None
+
+    def all(self, tag: str) -> list[Element]:
+        return [child for child in self.children if child.tag == tag]
+
+    def get(self, key: str, default: str = "") -> str:
+        """The attribute `key`, else the text of the child `key`, else `default`."""
+        if key in self.attributes:
+            return self.attributes[key].strip() or default
+        child = self.child(key)
+        return default if child is None else child.text or default
+
+    def require(self, key: str, default: str = "") -> str:
+        value = self.get(key, default)
+        if not value:
+            raise self.fault(tr("<{element}> lacks '{name}'. Add it.", element=self.tag, name=key))
+        return value
+
+    def number(self, key: str, default: float | None = None) -> float:
+        """As `get`, for a number. It is required unless there is a default."""
+        if default is not None and not self.get(key):
+            return default
+        return number(self.require(key), self.file, (self.child(key) or self).line)
+
+    def choice(self, key: str, *allowed: str) -> str:
+        """As `get`, for one of some words. The first is the default."""
+        value = self.get(key, allowed[0])
+        if value not in allowed:
+            raise self.fault(
+                tr(
+                    "'{value}' is no value of '{name}'. Use one of: {allowed}.",
+                    value=value[:40],
+                    name=key,
+                    allowed=", ".join(filter(None, allowed)),
+                )
+            )
+        return value
+
+    def fault(self, cause: str) -> InputError:
+        return fault(self.file, self.line, cause)
+
+
+def root_tag(head: str) -> str:
+    """The name of the first element, from the beginning of a text. Empty if the text is not XML."""
+    if not head.lstrip().startswith("<"):
+        return ""
+    return next((match[1] for match in _ROOT.finditer(head) if match[1]), "")
+
+
+def parse_xml(text: str, name: str, progress: Progress = SILENT) -> Element:
+    """The root element of a document."""
+    tree = _Tree(name)
+    body = text.lstrip()
+    tree.skipped_lines = text.count("\n", 0, len(text) - len(body))
+    try:
+        for start in range(0, len(body), _CHUNK):
+            progress.advance(start / len(body))
+            tree.parser.Parse(body[start : start + _CHUNK], False)
+        tree.parser.Parse("", True)
+    except (expat.ExpatError, UnicodeError):
+        cause = expat.ErrorString(tree.parser.ErrorCode)
+        raise tree.fault(tr("The XML is damaged ({cause}). Correct it, or export it again.", cause=cause)) from None
+    return tree.open[0].children[0]
+
+
+class _Tree:
+    """Collects the parser's events."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.skipped_lines = 0
+        self.open = [Element("", {}, name, 0)]
+        self.texts: list[list[str]] = [[]]
+        self.parser = expat.ParserCreate()
+        self.parser.buffer_text = True
+        self.parser.specified_attributes = True  # defaults from a DTD would multiply like entities
+        self.parser.StartElementHandler = self.start
+        self.parser.EndElementHandler = self.end
+        self.parser.CharacterDataHandler = lambda text: self.texts[-1].append(text)
+        self.parser.EntityDeclHandler = self.refuse_entity
+        self.parser.SkippedEntityHandler = self.refuse_entity
+
+    def start(self, tag: str, attributes: dict[str, str]) -> None:
+        if len(self.open) > limits.MAX_NESTING:
+            raise self.fault(
+                tr(
+                    "Elements are nested deeper than the limit of {limit}. Check that it is the right file.",
+                    limit=limits.MAX_NESTING,
+                )
+            )
+        if ":" in tag:
+            tag = tag.rpartition(":")[2]
+        element = Element(tag, attributes, self.name, self.parser.CurrentLineNumber + self.skipped_lines)
+        self.open[-1].children.append(element)
+        self.open.append(element)
+        self.texts.append([])
+
+    def end(self, _tag: str) -> None:
+        self.open.pop().text = "".join(self.texts.pop()).strip()
+
+    def refuse_entity(self, entity: str, *_details: object) -> None:
+        raise self.fault(
+            tr("The XML entity '{name}' is not expanded, for safety. Write its text in its place.", name=entity[:40])
+        )
+
+    def fault(self, cause: str) -> InputError:
+        return fault(self.name, self.parser.CurrentLineNumber + self.skipped_lines, cause)

@@ -1,0 +1,122 @@
+"""Text files in the encodings that people save them in, and messages that name a line."""
+
+from __future__ import annotations
+
+import codecs
+import math
+import re
+from collections import Counter
+from pathlib import Path
+
+from ..errors import InputError
+from ..files import read_bytes
+from ..i18n import tr
+
+# UTF-32 comes first, since its little-endian mark begins with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_DECLARATION = re.compile(rb"\s*<\?xml[^>]{0,80}encoding\s*=\s*[\"']([\w.-]{1,40})")
+_NOT_ASCII = re.compile(rb"[\x80-\xff]")
+_CZECH_OR_SLOVAK = frozenset("áäčďéěíĺľňóôöŕřšťúůüýžÁÄČĎÉĚÍĹĽŇÓÔÖŔŘŠŤÚŮÜÝŽ°±µ–\u00a0")
+_SAMPLE_BYTES = 2**16
+
+
+def read_text(path: str | Path, encoding: str = "") -> str:
+    """The text of a file, with `\\n` for every line end. Without `encoding` it is detected."""
+    return decode(read_bytes(path), Path(path).name, encoding)
+
+
+def decode(content: bytes, name: str, encoding: str = "") -> str:
+    """As `read_text`, for content that has been read. A byte order mark overrules `encoding`."""
+    codec = _marked_encoding(content) or encoding.strip() or _detected_encoding(content)
+    try:
+        text = content.decode(_python_codec(codec))
+    except UnicodeDecodeError as error:
+        cause = tr("This is not {encoding} text. Save the file as UTF-8, or name its encoding.", encoding=codec)
+        raise fault(name, content.count(b"\n", 0, error.start) + 1, cause) from None
+    except (LookupError, ValueError):
+        raise InputError(
+            tr("The encoding '{encoding}' is unknown. Try UTF-8, Windows-1250 or Shift-JIS.", encoding=codec)
+        ) from None
+    # DOS programs end a file with Ctrl-Z, and some instruments pad it with zeros.
+    text = text.lstrip("\ufeff").rstrip("\x1a\0")
+    if "\0" in text:
+        raise InputError(tr("{file} is not a text file. Check that it is the right file.", file=name))
+    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+
+
+def at_line(name: str, line: int, sentence: str) -> str:
+    """A translated sentence with the place that it is about."""
+    return tr("{file}, line {line}: {message}", file=name, line=line, message=sentence)
+
+
+def fault(name: str, line: int, cause: str) -> InputError:
+    return InputError(at_line(name, line, cause))
+
+
+def number(text: str, name: str, line: int) -> float:
+    """A finite number as a program writes it."""
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    # Nothing in a network is this large, and squares of it still fit a float.
+    if not abs(value) < 1e30 or "_" in text:
+        raise fault(name, line, tr("'{value}' stands where a number belongs. Correct it.", value=text.strip()[:40]))
+    return value
+
+
+def _python_codec(encoding: str) -> str:
+    codec = codecs.lookup(re.sub(r"(?i)^(cp|win)-?(?=\d)", "cp", encoding)).name
+    # What Windows calls Shift-JIS has more characters than the standard.
+    return "cp932" if codec == "shift_jis" else codec
+
+
+def _marked_encoding(content: bytes) -> str:
+    return next((encoding for mark, encoding in _MARKS if content.startswith(mark)), "")
+
+
+def _detected_encoding(content: bytes) -> str:
+    head = content[:4096]
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if abs(even - odd) > len(head) / 8:
+        return "UTF-16-BE" if even > odd else "UTF-16-LE"
+    declared = _DECLARATION.match(head)
+    if declared and not declared[1].lower().startswith(b"utf"):
+        return declared[1].decode()
+    if content.isascii() or _decodes(content, "utf-8"):
+        return "UTF-8"
+    return "Shift-JIS" if _decodes(content, "cp932") and _reads_as_japanese(content) else "Windows-1250"
+
+
+def _decodes(content: bytes, codec: str) -> bool:
+    try:
+        content.decode(codec)
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def _reads_as_japanese(content: bytes) -> bool:
+    """Whether Shift-JIS gives more of the usual characters than Windows-1250 does."""
+    first = _NOT_ASCII.search(content)
+    sample = content[first.start() if first else 0 :][:_SAMPLE_BYTES]
+    japanese, czech = (
+        Counter(char for char in sample.decode(codec, "replace") if not char.isascii()) for codec in ("cp932", "cp1250")
+    )
+    japanese_share = sum(count * _japanese_weight(char) for char, count in japanese.items()) / sum(japanese.values())
+    czech_share = sum(count for char, count in czech.items() if char in _CZECH_OR_SLOVAK) / sum(czech.values())
+    return japanese_share > czech_share
+
+
+def _japanese_weight(char: str) -> float:
+    """1 for signs, kana and the common kanji of JIS level 1; less for what accented letters also decode to."""
+    code = char.encode("cp932", "ignore")
+    if len(code) == 2:
+        return 1.0 if code[0] <= 0x98 else 0.3
+    return 0.7 if "｡" <= char <= "ﾟ" else 0.0
