@@ -1,0 +1,116 @@
+"""A network as arrays: its points, and one row for each observed value."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats, Ints, Mask, Texts
+from ..i18n import tr
+from ..table import Table
+from .frame import Frame
+from .kinds import KINDS, codes_of
+
+NONE = -1  # in place of an index
+
+
+@dataclass(frozen=True)
+class Points:
+    """Each distinct point: those of the table in its order, then those that only observations name.
+
+    Arrays of shape (n, 3) run east, north, height. NaN is a value that is not given.
+    """
+
+    ids: Texts
+    coordinates: Floats  # (n, 3), as `Frame` defines them
+    fixed: Mask  # (n, 3)
+    datum: Mask  # (n, 3)
+    geoid: Floats  # above the ellipsoid
+    deflection: Floats  # (n, 2): η (east) and ξ (north)
+    row: Ints  # index in `table`, or NONE
+    table: Table
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+
+@dataclass(frozen=True)
+class Observations:
+    """One row for each observed value, in the order of the tables. A vector's three are consecutive."""
+
+    kind: Ints  # index in `KINDS`
+    start: Ints  # index in `Points`
+    end: Ints  # NONE for an observed coordinate
+    back: Ints  # NONE but for an angle
+    observed: Floats  # as the row gives it; NaN in a plan
+    value: Floats  # in face I and corrected; an observed east or north is a coordinate of the `Frame`
+    sd: Floats
+    sd_given: Mask  # False where the error model supplies it
+    instrument_height: Floats
+    target_height: Floats
+    rounds: Floats
+    route: Floats  # the length of a levelled section, or NaN
+    surface: Ints  # a `Surface`, for horizontal distances
+    direction_set: Ints  # from 0, one for each station and set; NONE for other kinds
+    group: Ints  # index in `Network.groups`
+    order: Floats  # infinite where the row gives none
+    use: Mask
+    source: Ints  # index in `Network.tables`
+    row: Ints  # index in that table
+
+    def __len__(self) -> int:
+        return len(self.kind)
+
+    def of(self, *names: str) -> Mask:
+        """The rows of these kinds, by the names of their columns."""
+        return np.isin(self.kind, codes_of(*names))
+
+    def trait(self, name: str) -> Any:
+        """For each row, this attribute of its `Kind`."""
+        return np.array([getattr(kind, name) for kind in KINDS])[self.kind]
+
+    def take(self, rows: Ints | Mask) -> Observations:
+        return Observations(*(getattr(self, each.name)[rows] for each in fields(self)))
+
+
+@dataclass(frozen=True)
+class Correlations:
+    """The correlation coefficients between observed values, each pair once."""
+
+    first: Ints
+    second: Ints
+    coefficient: Floats
+
+
+@dataclass(frozen=True)
+class Network:
+    frame: Frame
+    points: Points
+    observations: Observations
+    correlations: Correlations
+    groups: tuple[str, ...]  # "" for rows without one
+    tables: tuple[Table, ...]  # of the observations; the last is that of the points, for weighted coordinates
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    def place(self, index: int) -> str:
+        """Where an observation stands, for a message: its table, row and points."""
+        observations = self.observations
+        table, row = self.tables[observations.source[index]], int(observations.row[index])
+        if table.has("from", "to"):
+            return table.place(row)
+        where = tr("row {row}", row=table.rows[row])
+        ends = [self.points.ids[each] for each in (observations.start[index], observations.end[index]) if each != NONE]
+        return f"{table.name + ', ' if table.name else ''}{where} ({' → '.join(ends)})"
+
+    def observed_axes(self, used: Mask) -> Mask:
+        """(n, 3): the components of each point that the `used` observations bear on."""
+        observations, axes = self.observations, np.zeros((len(self.points) + 1, 3), dtype=bool)
+        bears = np.array([kind.axes(self.frame.model) for kind in KINDS])
+        for axis in range(3):
+            rows = used & bears[:, axis][observations.kind]
+            for ends in (observations.start, observations.end, observations.back):
+                axes[ends[rows], axis] = True
+        return axes[:-1]  # NONE marked the spare last row

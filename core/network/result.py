@@ -1,0 +1,126 @@
+"""What an adjustment finds. Lengths are metres and angles radians; NaN is a value that does not exist."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+from ..arrays import Floats, Ints, Mask
+from .network import Network
+from .settings import Settings
+
+
+class PointStatus(IntEnum):
+    """The `status` of a point is the name in lower case."""
+
+    ADJUSTED = 0
+    FIXED = 1
+    PARTLY_FIXED = 2
+    WEIGHTED = 3
+    DATUM = 4  # one of the chosen points that define a free network's datum
+    UNDETERMINED = 5
+    UNUSED = 6  # no observation in use reaches it
+
+
+class Status(IntEnum):
+    """The `status` of an observation is the name in lower case."""
+
+    OK = 0
+    SUSPECT = 1
+    REJECTED = 2
+    UNUSED = 3
+    UNCHECKED = 4  # nothing else controls it
+
+
+@dataclass(frozen=True)
+class PointResults:
+    """One row for each of `Network.points`."""
+
+    coordinates: Floats  # (n, 3) in the frame; as given where not adjusted, NaN where undetermined
+    covariance: Floats  # (n, 3, 3) east, north, up, scaled as `Settings.sigmas` asks; 0 for what is not adjusted
+    adjusted: Mask  # (n, 3)
+    undetermined: Mask  # (n, 3)
+    status: Ints
+
+
+@dataclass(frozen=True)
+class ObservationResults:
+    """One row for each of `Network.observations`."""
+
+    residual: Floats  # adjusted − observed, in face I; also for rows that took no part, where it can be computed
+    sd: Floats  # a priori, as finally weighted
+    redundancy: Floats
+    w: Floats  # Baarda's test, with the sign of the residual
+    tau: Floats  # Pope's test
+    vector_test: Floats  # of the whole vector or position, as the |w| that is equally improbable
+    mdb: Floats  # minimal detectable bias
+    effect: Floats  # the largest shift of one of its points that this bias would cause
+    blunder: Floats  # the estimated error of the observed value
+    status: Ints
+
+
+@dataclass(frozen=True)
+class Lines:
+    """Each pair of points that an observation joins, with the precision of one against the other."""
+
+    start: Ints
+    end: Ints
+    covariance: Floats  # (k, 3, 3) of end − start
+
+
+@dataclass(frozen=True)
+class Summary:
+    """The size and the global test of one level of the hierarchy, or of all together."""
+
+    order: float  # infinite for rows without one, and for the total
+    observations: int
+    unknowns: int
+    defect: int
+    dof: int
+    iterations: int
+    chi_square: float  # vᵀC⁻¹v; NaN for a plan
+    sigma0: float  # NaN without redundancy
+    sigma0_bounds: tuple[float, float]  # between which the two-sided global test passes
+    test_passed: bool  # True without redundancy
+    critical_w: float
+    critical_tau: float
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """An unknown of a group of observations."""
+
+    name: str  # `distance_scale`, `vector_scale`, `rotation_east`, `rotation_north` or `rotation_up`
+    group: str
+    value: float  # a scale is observed / true − 1
+    sd: float
+
+
+@dataclass(frozen=True)
+class VarianceComponent:
+    """How well the standard deviations of one group and kind describe its residuals."""
+
+    group: str
+    kind: str  # a column's name; `vector` and `position` stand for their three components
+    count: int
+    redundancy: float
+    factor: float  # estimated / stated standard deviation
+    applied: bool  # the result is weighted with it
+
+
+@dataclass(frozen=True)
+class Adjustment:
+    network: Network
+    settings: Settings
+    is_design: bool
+    points: PointResults
+    observations: ObservationResults
+    lines: Lines
+    summary: Summary
+    levels: tuple[Summary, ...]  # the highest first; one if no row has an `order`
+    parameters: tuple[Parameter, ...]
+    variance_components: tuple[VarianceComponent, ...]
+    rejected: Ints  # observations, in the order of their removal
+    full_covariance: Floats | None  # of the components in `points.adjusted`, point by point
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
