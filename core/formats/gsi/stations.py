@@ -1,0 +1,92 @@
+"""The ways in which a total station's file says where the instrument stood."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from .words import CODE, Record
+
+DIRECTION, ZENITH, SLOPE_DISTANCE, DISTANCE, RISE = 21, 22, 31, 32, 33
+MEASUREMENTS = (DIRECTION, ZENITH, SLOPE_DISTANCE, DISTANCE)
+TARGET_POSITION, STATION_POSITION = (81, 82, 83), (84, 85, 86)
+STATION_ID, TARGET_HEIGHT, INSTRUMENT_HEIGHT = 16, 87, 88
+CODED_NAME, CODED_INSTRUMENT_HEIGHT, CODED_TARGET_HEIGHT = 42, 43, 44
+
+_USUAL_STATION_CODES = ("2", "21", "ST", "STA", "STN", "STAT", "STATION")
+
+Position = tuple[float, float, float]  # east, north, height; NaN for what is not known
+NOWHERE: Position = (math.nan, math.nan, math.nan)
+
+
+class Sight(NamedTuple):
+    """One pointing, with NaN for what was not measured."""
+
+    line: int
+    target: str
+    direction: float
+    zenith: float
+    slope_distance: float
+    distance: float
+    rise: float  # from mark to mark
+    hi: float
+    ht: float
+    position: Position  # of the target, as the instrument computed it
+
+    @property
+    def level_distance(self) -> float:
+        reduced = self.slope_distance * abs(math.sin(self.zenith))
+        return self.distance if math.isnan(reduced) else reduced
+
+    @property
+    def origin(self) -> Position:
+        """Where the instrument's axis must have been, to give the target these coordinates."""
+        east, north, height = self.position
+        reach = -self.level_distance if self.zenith > math.pi else self.level_distance
+        return (
+            east - reach * math.sin(self.direction),
+            north - reach * math.cos(self.direction),
+            height + self.ht - self.slope_distance * math.cos(self.zenith),
+        )
+
+
+@dataclass
+class Setup:
+    """The pointings made while the instrument stood in one place."""
+
+    line: int
+    station: str = ""  # empty if the file does not name it
+    position: Position = NOWHERE
+    hi: float = math.nan
+    sights: list[Sight] = field(default_factory=list)
+
+
+def position_in(record: Record, words: tuple[int, int, int]) -> Position:
+    return record.length(words[0]), record.length(words[1]), record.length(words[2])
+
+
+def apart(first: Position, second: Position) -> float:
+    """The horizontal distance."""
+    return math.hypot(first[0] - second[0], first[1] - second[1])
+
+
+def station_code(records: list[Record]) -> str:
+    """The code of the blocks that start a station, or "". Each office has its own, so it is inferred.
+
+    The block stands before the first measurement, and has a name and most often an instrument height.
+    """
+    first = next((index for index, record in enumerate(records) if record.has(*MEASUREMENTS)), 0)
+    blocks = [record for record in records if record.has(CODE) and record.has(CODED_NAME)]
+    usual = [block for block in blocks if block.text(CODE).upper() in _USUAL_STATION_CODES]
+    opening = [block for block in blocks if block.line < records[first].line]
+    if any(record.has(*STATION_POSITION) and not record.has(*MEASUREMENTS) for record in records[:first]):
+        opening = [block for block in opening if block in usual]
+    candidates = opening or [block for block in usual if block.has(CODED_INSTRUMENT_HEIGHT)]
+    if not candidates:
+        return ""
+    best = max(
+        reversed(candidates),
+        key=lambda block: (block.has(CODED_INSTRUMENT_HEIGHT), block.text(CODE).upper() in _USUAL_STATION_CODES),
+    )
+    return best.text(CODE)

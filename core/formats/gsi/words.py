@@ -1,0 +1,150 @@
+"""The words of a GSI file.
+
+A word is an index, some flags of which the last is the unit, a sign, and 8 or 16 characters: `21.322+03496940`.
+"""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ...errors import InputError
+from ...i18n import tr
+from ...units import ARCSECOND, DEGREE, GON, MM
+from ..builder import NetworkBuilder
+from ..text import fault
+
+POINT_ID, CODE = 11, 41
+# Serial number, instrument type, date, time and remarks: they bear on no result.
+DESCRIPTIVE = frozenset([12, 13, 17, 18, 19, *range(42, 50), *range(71, 80), *range(560, 563), *range(590, 596)])
+
+_FOOT = 0.3048
+# For each unit flag: the unit, and the number of its decimals.
+_LENGTH_UNITS = {"0": (1.0, 3), ".": (1.0, 3), "1": (_FOOT, 3), "6": (1.0, 4), "7": (_FOOT, 4), "8": (1.0, 5)}
+_ANGLE_UNITS = {"2": (GON, 5), "3": (DEGREE, 5), "4": (1.0, 5), "5": (math.tau / 6400, 4)}
+_SEXAGESIMAL = "4"
+_HEAD = re.compile(r"(?<![^ \t*])([0-9]{2}[0-9.]{4})([+-])")
+_RECORD = re.compile(r"\*?[0-9]{2}[0-9.]{4}[+-]\S.{7}")
+_NUMBER = re.compile(r"[0-9]{1,20}(\.[0-9]{0,20})?")
+_NO_VALUE = re.compile(r"0*[-.]+")
+_THREE_DIGIT_INDEX = re.compile(r"(29|3[3-9]|5[0-9]|9[0-9])[0-9]")
+_PADDING = " \t\r\x02\x03\x04\x1a"
+
+
+class Word(NamedTuple):
+    flags: str
+    sign: str
+    data: str
+
+
+@dataclass(frozen=True)
+class Record:
+    """One line of the file. Readers give NaN or "" for a word that it lacks."""
+
+    file: str
+    line: int
+    words: dict[int, Word]
+
+    def has(self, *indices: int) -> bool:
+        """Whether it has any of these words."""
+        return any(index in self.words for index in indices)
+
+    def text(self, index: int = POINT_ID) -> str:
+        """A name or a code, without the zeros that fill its word."""
+        if index not in self.words:
+            return ""
+        return self.words[index].data.lstrip("0").strip() or "0"
+
+    def length(self, index: int) -> float:
+        """In metres."""
+        return self._value(index, _LENGTH_UNITS)
+
+    def last_digit(self, index: int) -> float:
+        """What the last digit of a length stands for, in metres."""
+        unit, decimals = _LENGTH_UNITS.get(self.words[index].flags[-1], (MM, 0))
+        return unit / 10**decimals
+
+    def angle(self, index: int) -> float:
+        """In radians."""
+        value = self._value(index, _ANGLE_UNITS)
+        if math.isnan(value) or self.words[index].flags[-1] != _SEXAGESIMAL:
+            return value
+        degrees, rest = divmod(round(abs(value) * 1e4, 6), 1e4)
+        minutes, seconds = divmod(rest, 100)
+        if minutes >= 60 or seconds > 60:
+            raise self._damaged(index)
+        return math.copysign(degrees * 3600 + minutes * 60 + seconds, value) * ARCSECOND
+
+    def is_computed(self, index: int) -> bool:
+        """Whether a program of the instrument, such as its resection, gave the value."""
+        return index in self.words and self.words[index].flags[-2] == "4"
+
+    def _value(self, index: int, units: dict[str, tuple[float, int]]) -> float:
+        word = self.words.get(index)
+        if word is None or _NO_VALUE.fullmatch(word.data):
+            return math.nan
+        if word.flags[-1] not in units or not _NUMBER.fullmatch(word.data.strip()):
+            raise self._damaged(index)
+        unit, decimals = units[word.flags[-1]]
+        return float(word.sign + word.data.strip()) / (1 if "." in word.data else 10**decimals) * unit
+
+    def _damaged(self, index: int) -> InputError:
+        word = self.words[index]
+        cause = tr(
+            "Word {index} has no valid value or unit: '{word}'. Correct it, or export the file again.",
+            index=index,
+            word="".join(word)[:40],
+        )
+        return fault(self.file, self.line, cause)
+
+
+def is_gsi(text: str) -> bool:
+    """Whether most of the first lines are GSI records."""
+    lines = [line for line in (line.strip(_PADDING) for line in text.split("\n")) if line][:20]
+    return 2 * sum(bool(_RECORD.match(line)) for line in lines) > len(lines)
+
+
+def read_records(text: str, builder: NetworkBuilder) -> list[Record]:
+    """The records of a file. Other lines are reported."""
+    records = []
+    for number, line in enumerate(text.split("\n"), 1):
+        line = line.strip(_PADDING)
+        if _RECORD.match(line):
+            records.append(Record(builder.name, number, _words(line, builder.name, number)))
+        elif line:
+            builder.skip(number, line)
+    return records
+
+
+def report_other_words(record: Record, known: Collection[int], builder: NetworkBuilder) -> None:
+    for index in record.words:
+        if index not in known and index not in DESCRIPTIVE:
+            builder.warn(record.line, tr("Word {index} is not supported, and was left out.", index=index))
+
+
+def unused_name(name: str, taken: set[str]) -> str:
+    """`name`, or `name_2`, `name_3` … if it is taken. It joins `taken`."""
+    candidate, number = name, 1
+    while candidate in taken:
+        number += 1
+        candidate = f"{name}_{number}"
+    taken.add(candidate)
+    return candidate
+
+
+def _words(line: str, name: str, number: int) -> dict[int, Word]:
+    width = 16 if line.startswith("*") else 8
+    parts = _HEAD.split(line)
+    words = {}
+    for flags, sign, data in zip(parts[1::3], parts[2::3], parts[3::3]):
+        index = int(flags[:3] if _THREE_DIGIT_INDEX.match(flags) else flags[:2])
+        is_text = index in DESCRIPTIVE or index in (POINT_ID, CODE)
+        # A number that has lost a digit would still read as a number, ten times too small.
+        if not is_text and len(data) < width:
+            cause = tr("Word {index} is cut short. Correct it, or export the file again.", index=index)
+            raise fault(name, number, cause)
+        words[index] = Word(flags, sign, data.rstrip(" \t*"))
+    return words
