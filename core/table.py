@@ -41,6 +41,11 @@ class Table:
         return 0 if self.shapes is None else len(self.shapes)
 
     @property
+    def title(self) -> str:
+        """What a message calls the table."""
+        return self.name or tr("the table")
+
+    @property
     def rows(self) -> Ints:
         """The number by which the user knows each row."""
         return np.arange(1, len(self) + 1) if self.row_numbers is None else self.row_numbers
@@ -63,9 +68,9 @@ class Table:
             if self.find(name) is None:
                 raise InputError(
                     tr(
-                        "{table} has no column '{column}'. Its columns are: {present}. "
+                        "There is no column '{column}' in {table}. Its columns are: {present}. "
                         "Add the column, or rename the one that holds these values.",
-                        table=self.name or tr("The table"),
+                        table=self.title,
                         column=name,
                         present=listed(self.columns, 20),
                     )

@@ -1,0 +1,177 @@
+"""Coordinate reference systems, and how their stored coordinates relate to true east and north."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pyproj
+from pyproj.exceptions import CRSError, ProjError
+
+from ..arrays import Floats
+from ..errors import InputError
+from ..i18n import tr
+from ..units import DEGREE
+from .ellipsoid import GRS80, Ellipsoid
+
+_COMPASS = {"east": (1, 0), "west": (-1, 0), "north": (0, 1), "south": (0, -1)}
+
+
+@dataclass(frozen=True)
+class Crs:
+    """A CRS by `AUTHORITY:CODE`, WKT or PROJ string. Empty text is a local plane in metres.
+
+    *Stored* coordinates are a layer's x and y. *Horizontal* ones are true east and north in metres, or, where the
+    CRS is geographic or geocentric, longitude from Greenwich and latitude in radians.
+    """
+
+    text: str = ""
+
+    @cached_property
+    def definition(self) -> pyproj.CRS | None:
+        """The horizontal part, without a vertical CRS or a bound key."""
+        if not self.text:
+            return None
+        try:
+            crs = pyproj.CRS(self.text)
+        except CRSError:
+            raise InputError(
+                tr("PROJ does not know the CRS '{crs}'. Choose one by its EPSG code.", crs=self.text[:80])
+            ) from None
+        while crs.is_bound or crs.is_compound:
+            crs = crs.source_crs if crs.is_bound else crs.sub_crs_list[0]
+        return crs
+
+    @property
+    def name(self) -> str:
+        if self.definition is None:
+            return tr("no CRS")
+        is_code = len(self.text) < 20 and ":" in self.text
+        return f"{self.text} ({self.definition.name})" if is_code else str(self.definition.name)
+
+    @property
+    def is_geographic(self) -> bool:
+        return self.definition is not None and bool(self.definition.is_geographic)
+
+    @property
+    def is_geocentric(self) -> bool:
+        return self.definition is not None and bool(self.definition.is_geocentric)
+
+    @property
+    def is_projected(self) -> bool:
+        return self.definition is not None and bool(self.definition.is_projected)
+
+    @property
+    def is_plane(self) -> bool:
+        """Whether horizontal coordinates are metres: the CRS is projected or local."""
+        return not (self.is_geographic or self.is_geocentric)
+
+    @property
+    def is_local(self) -> bool:
+        """Whether it has no place on the Earth."""
+        return self.is_plane and not self.is_projected
+
+    @property
+    def is_krovak(self) -> bool:
+        return self.is_projected and "krovak" in self._known.coordinate_operation.method_name.lower()
+
+    @property
+    def is_mirrored(self) -> bool:
+        """Whether QGIS draws it as a mirror image, as it does EPSG:5513."""
+        return bool(np.linalg.det(self._axes) < 0)
+
+    @property
+    def unit(self) -> float:
+        """The stored unit, in metres or radians."""
+        return 1.0 if self.definition is None else float(self.definition.axis_info[0].unit_conversion_factor)
+
+    @cached_property
+    def ellipsoid(self) -> Ellipsoid:
+        """The CRS's own, or GRS80 for a local one."""
+        if self.is_local:
+            return GRS80
+        shape = self._known.ellipsoid
+        return Ellipsoid(shape.semi_major_metre, 1 / shape.inverse_flattening if shape.inverse_flattening else 0.0)
+
+    def from_stored(self, stored: Floats) -> Floats:
+        """(n, 2) horizontal coordinates from a layer's (n, 2), or from (n, 3) of a geocentric one."""
+        if self.is_geocentric:
+            lat, lon, _ = self.ellipsoid.to_geodetic(stored)
+            return np.column_stack([lon, lat])
+        return (stored[:, :2] * self.unit) @ self._axes + self._origin
+
+    def to_stored(self, horizontal: Floats) -> Floats:
+        """(…, 2) coordinates for a layer in `drawable`."""
+        crs = self.drawable
+        return (horizontal - crs._origin) @ crs._axes.T / crs.unit
+
+    @cached_property
+    def drawable(self) -> Crs:
+        """The CRS for output geometry: this one, or for a geocentric CRS the geographic one of its datum."""
+        if not self.is_geocentric:
+            return self
+        geographic = pyproj.crs.GeographicCRS(name=self._known.name, datum=self._known.datum)
+        code = geographic.to_authority(min_confidence=25)
+        return Crs(":".join(code) if code else geographic.to_wkt())
+
+    def to_geodetic(self, horizontal: Floats) -> tuple[Floats, Floats]:
+        """Latitude and longitude on the CRS's own datum. NaN where the projection does not reach."""
+        if self.is_plane:
+            horizontal = self._base.from_stored(self._project(self.to_stored(horizontal), "INVERSE"))
+        return horizontal[:, 1], horizontal[:, 0]
+
+    def from_geodetic(self, lat: Floats, lon: Floats) -> Floats:
+        """(n, 2) horizontal coordinates. NaN where the projection does not reach."""
+        angles = np.column_stack([lon, lat])
+        return self.from_stored(self._project(self._base.to_stored(angles), "FORWARD")) if self.is_plane else angles
+
+    def share_within_area(self, horizontal: Floats, margin: float = 0.5) -> float:
+        """The share of points within `margin` degrees of the CRS's area of use. NaN if it states none."""
+        area = None if self.is_local else self._known.area_of_use
+        if area is None or not len(horizontal):
+            return np.nan
+        lat, lon = (angle / DEGREE for angle in self.to_geodetic(horizontal))
+        width = (area.east - area.west) % 360 or 360
+        inside = (lat >= area.south - margin) & (lat <= area.north + margin)
+        return float(np.mean(inside & ((lon - area.west + margin) % 360 <= width + 2 * margin)))
+
+    @property
+    def _known(self) -> pyproj.CRS:
+        if self.definition is None or self.definition.geodetic_crs is None:
+            raise InputError(tr("The coordinates have no CRS that places them on the Earth. Set their CRS."))
+        return self.definition
+
+    @cached_property
+    def _base(self) -> Crs:
+        return Crs(self._known.geodetic_crs.to_wkt())
+
+    @cached_property
+    def _projection(self) -> pyproj.Transformer:
+        return pyproj.Transformer.from_crs(self._known.geodetic_crs, self._known, always_xy=True)
+
+    def _project(self, stored: Floats, direction: str) -> Floats:
+        try:
+            moved = np.column_stack(self._projection.transform(stored[:, 0], stored[:, 1], direction=direction))
+        except ProjError:
+            raise InputError(
+                tr("This version of PROJ cannot compute the projection of {crs}. Choose another CRS.", crs=self.name)
+            ) from None
+        return np.where(np.isfinite(moved), moved, np.nan)
+
+    @cached_property
+    def _origin(self) -> Floats:
+        if not self.is_geographic:
+            return np.zeros(2)
+        meridian = self._known.prime_meridian
+        return np.array([meridian.longitude * meridian.unit_conversion_factor, 0.0])
+
+    @cached_property
+    def _axes(self) -> Floats:
+        """The east and north components of the stored x (first row) and y."""
+        directions = [] if self.definition is None else [axis.direction for axis in self.definition.axis_info[:2]]
+        axes = np.array([_COMPASS.get(direction, (0, 0)) for direction in directions], dtype=float)
+        # QGIS and PROJ swap only north-east axes. A polar CRS has two axes of one name, and is stored east first.
+        if directions in ([], ["north", "east"]) or np.linalg.det(axes) == 0:
+            return np.eye(2)
+        return axes
