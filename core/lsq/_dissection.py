@@ -1,0 +1,175 @@
+"""Nested dissection of a graph. All parts of one depth are split together, so the cost in Python is logarithmic."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse.csgraph import breadth_first_order, connected_components, maximum_bipartite_matching
+
+from ..progress import Progress
+from ._ragged import links, offsets
+
+LEAF_UNKNOWNS = 96
+_POOR_CUT = 4.0  # times the root of a part's size; a planar mesh needs about one
+_HUB_DEGREE = 8.0  # times the mean degree of the part
+
+
+@dataclass(frozen=True)
+class Dissection:
+    """A tree of separators and leaves. Nodes are numbered children first, and none is empty."""
+
+    order: np.ndarray  # the vertices, node by node
+    bounds: np.ndarray  # of each node in `order`
+    parent: np.ndarray  # of each node, -1 for a root
+    depth: np.ndarray  # of each node, greater than its parent's
+
+
+@dataclass(frozen=True)
+class _Parts:
+    """Parts that are still to be split, with no edge from one to another."""
+
+    part: np.ndarray  # of each vertex, ascending from 0
+    first: np.ndarray  # the ends of each edge
+    second: np.ndarray
+
+    @property
+    def sizes(self) -> np.ndarray:
+        return np.bincount(self.part)
+
+    def count(self, marked: np.ndarray) -> np.ndarray:
+        """The marked vertices in each part."""
+        return np.bincount(self.part[marked], minlength=self.part[-1] + 1)
+
+    def select(self, vertices: np.ndarray, labels: np.ndarray) -> _Parts:
+        """The graph on `vertices`, numbered in that order, in parts by their ascending `labels`."""
+        number = np.full(len(self.part), -1, np.int32)
+        number[vertices] = np.arange(len(vertices))
+        first, second = number[self.first], number[self.second]
+        kept = (first >= 0) & (second >= 0)
+        return _Parts(np.cumsum(np.diff(labels, prepend=labels[:1]) > 0), first[kept], second[kept])
+
+
+def dissect(
+    first: np.ndarray, second: np.ndarray, unknowns: np.ndarray, coordinates: np.ndarray, progress: Progress
+) -> Dissection:
+    """Split the graph with edges (first, second), whose vertices have `unknowns` and `coordinates` (or NaN)."""
+    count = len(unknowns)
+    parts, vertices = _Parts(np.zeros(count, np.int64), first, second), np.arange(count)
+    path = np.ones(count, np.int64)  # a vertex's place in the binary tree: the children of k are 2k and 2k + 1
+    depths = np.log2(max(unknowns.sum() / LEAF_UNKNOWNS, 1)) + 1
+    while True:
+        large = (np.bincount(parts.part, unknowns[vertices]) > LEAF_UNKNOWNS) & (parts.sizes > 1)
+        kept = np.flatnonzero(large[parts.part])
+        if not len(kept):
+            return _tree(path, coordinates)
+        if not large.all():
+            parts, vertices = parts.select(kept, parts.part[kept]), vertices[kept]
+        progress.advance(np.log2(path[vertices[0]]) / depths)
+        upper, separator = _split(parts, coordinates[vertices])
+        rest = np.flatnonzero(~separator)
+        path[vertices[rest]] = 2 * path[vertices[rest]] + upper[rest]
+        rest = rest[np.argsort(path[vertices[rest]], kind="stable")]
+        parts, vertices = parts.select(rest, path[vertices[rest]]), vertices[rest]
+
+
+def _split(parts: _Parts, coordinates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each vertex's side, and whether it separates: by coordinates, or by the graph where that does better."""
+    placed = ~np.isnan(coordinates[:, 0])
+    if not placed.any():
+        return _split_graph(parts)
+    upper = _upper_half(parts, np.lexsort((_along_longest_axis(parts.part, coordinates), parts.part)))
+    separator = _cover(parts, upper)
+    cut = parts.count(separator)
+    poor = np.flatnonzero((cut > _POOR_CUT * np.sqrt(parts.sizes))[parts.part])
+    if len(poor):
+        others = parts.select(poor, parts.part[poor])
+        other_upper, other_separator = _split_graph(others)
+        better = others.count(other_separator)[others.part] < cut[parts.part[poor]]
+        upper[poor[better]], separator[poor[better]] = other_upper[better], other_separator[better]
+    return upper, separator
+
+
+def _along_longest_axis(part: np.ndarray, coordinates: np.ndarray) -> np.ndarray:
+    starts = offsets(np.bincount(part))[:-1]
+    extent = np.fmax.reduceat(coordinates, starts) - np.fmin.reduceat(coordinates, starts)
+    return coordinates[np.arange(len(part)), np.nan_to_num(extent).argmax(axis=1)[part]]
+
+
+def _upper_half(parts: _Parts, order: np.ndarray) -> np.ndarray:
+    """The later half of each part, for an order that keeps the parts in place."""
+    sizes = parts.sizes
+    upper = np.empty(len(order), bool)
+    upper[order] = np.arange(len(order)) >= (offsets(sizes)[:-1] + sizes // 2)[parts.part]
+    return upper
+
+
+def _split_graph(parts: _Parts) -> tuple[np.ndarray, np.ndarray]:
+    """Halve each part in breadth-first order from a far end, one connected piece after another."""
+    count = len(parts.part)
+    hubs = _hubs(parts)
+    plain = ~(hubs[parts.first] | hubs[parts.second])
+    first, second = parts.first[plain], parts.second[plain]
+    first, second = np.concatenate([first, second]), np.concatenate([second, first])
+    _, piece = connected_components(links(first, second, (count, count)), directed=False)
+    last = offsets(np.bincount(piece))[1:] - 1
+    order = np.argsort(piece, kind="stable")
+    for _ in range(2):
+        reached = _reach(first, second, order[last], count)
+        order = reached[np.argsort(piece[reached], kind="stable")]
+    upper = _upper_half(parts, order[np.argsort(parts.part[order], kind="stable")])
+    return upper, _cover(parts, upper)
+
+
+def _hubs(parts: _Parts) -> np.ndarray:
+    """Vertices with so many edges that they hide the shape of their part. The cover then lifts them if it must."""
+    degree = np.bincount(np.concatenate([parts.first, parts.second]), minlength=len(parts.part))
+    sizes = parts.sizes
+    limit = np.maximum(_HUB_DEGREE * np.bincount(parts.part, degree) / sizes, np.sqrt(sizes) / 2)
+    return degree > limit[parts.part]
+
+
+def _reach(first: np.ndarray, second: np.ndarray, sources: np.ndarray, count: int) -> np.ndarray:
+    """The vertices that directed edges reach from `sources`, nearest first."""
+    tails, heads = np.concatenate([first, np.full(len(sources), count)]), np.concatenate([second, sources])
+    return breadth_first_order(links(tails, heads, (count + 1, count + 1)), count, return_predecessors=False)[1:]
+
+
+def _cover(parts: _Parts, upper: np.ndarray) -> np.ndarray:
+    """The fewest vertices that touch every edge between the halves, by Kőnig's theorem. A hub is always among them."""
+    separator = np.zeros(len(upper), bool)
+    cut = upper[parts.first] != upper[parts.second]
+    if not cut.any():
+        return separator
+    first, second = parts.first[cut], parts.second[cut]
+    lows, low = np.unique(np.where(upper[first], second, first), return_inverse=True)
+    highs, high = np.unique(np.where(upper[first], first, second), return_inverse=True)
+    mate = maximum_bipartite_matching(links(low, high, (len(lows), len(highs))), perm_type="row")
+    matched = np.zeros(len(lows), bool)
+    matched[mate[mate >= 0]] = True
+    onward = mate[high] >= 0
+    reached = np.zeros(len(lows), bool)
+    reached[_reach(low[onward], mate[high[onward]], np.flatnonzero(~matched), len(lows))] = True
+    separator[lows[~reached]] = True
+    separator[highs[high[reached[low]]]] = True
+    return separator
+
+
+def _tree(path: np.ndarray, coordinates: np.ndarray) -> Dissection:
+    paths, node = np.unique(path, return_inverse=True)
+    depth = np.frexp(paths)[1].astype(np.int64) - 1
+    last_leaf = (paths + 1) << (depth.max(initial=0) - depth)
+    children_first = np.lexsort((-depth, last_leaf))
+    number = np.argsort(children_first)
+    parent, ancestor = np.full(len(paths), -1), paths >> 1
+    while ancestor.any():
+        place = np.searchsorted(paths, ancestor)
+        found = paths[place] == ancestor
+        parent[found] = number[place[found]]
+        ancestor = np.where(found, 0, ancestor >> 1)
+    node = number[node]
+    order = np.argsort(node, kind="stable")
+    if len(order):
+        # Along a separator, the stretch that borders one descendant is then contiguous.
+        order = order[np.lexsort((_along_longest_axis(node[order], coordinates[order]), node[order]))]
+    return Dissection(order, offsets(np.bincount(node)), parent[children_first], depth[children_first])

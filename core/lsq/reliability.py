@@ -1,0 +1,169 @@
+"""How well the observations check each other (Baarda 1968), rigorously for correlated ones.
+
+With H = AQAᵀ, the residuals have the covariance C − H, and the weighted residuals Pv have M = P − PHP.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from ..progress import SILENT, Progress
+from ._ragged import links, owners, slices
+from .cofactors import Cofactors, line_products
+from .significance import noncentrality
+from .weights import Weights
+
+UNCHECKED = 1e-6  # Mᵢᵢ / Pᵢᵢ, the redundancy number of an uncorrelated row, below which nothing is tested
+_BATCH_NUMBERS = 1_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Reliability:
+    """A value for each row, for a variance factor of one. Tests are NaN in rows that are unchecked or not used."""
+
+    weights: Weights
+    redundancy: np.ndarray  # (I − HP)ᵢᵢ; the sum is the degrees of freedom; a correlated row's may lie outside 0 to 1
+    adjusted_variance: np.ndarray  # Hᵢᵢ
+    blunder_weight: np.ndarray  # Mᵢᵢ, one over the variance of the estimated blunder; NaN where there is no test
+    unit_shift: np.ndarray  # the largest change in a coordinate of the row's own block, for a bias of one
+
+    @property
+    def checked(self) -> np.ndarray:
+        """Whether other observations check the row."""
+        return ~np.isnan(self.blunder_weight)
+
+    def w(self, residuals: np.ndarray) -> np.ndarray:
+        """Baarda's w, standard normal, with the residual's sign. Divided by σ₀ a posteriori it is Pope's τ."""
+        return self.weights.matrix @ residuals / np.sqrt(self.blunder_weight)
+
+    def blunders(self, residuals: np.ndarray) -> np.ndarray:
+        """By how much each observed value is too large, if it alone is wrong. Residuals are adjusted − observed."""
+        return -(self.weights.matrix @ residuals) / self.blunder_weight
+
+    def mdb(self, alpha: float = 0.001, power: float = 0.8) -> np.ndarray:
+        """The minimal detectable bias: what a w-test at the level `alpha` finds with the probability `power`."""
+        return np.sqrt(noncentrality(alpha, power) / self.blunder_weight)
+
+    def shift(self, alpha: float = 0.001, power: float = 0.8) -> np.ndarray:
+        """The largest change that the minimal detectable bias makes in a coordinate of the row's own points."""
+        return self.mdb(alpha, power) * self.unit_shift
+
+    def influence(self, alpha: float = 0.001, power: float = 0.8) -> np.ndarray:
+        """The most that this bias changes any function of the unknowns, in standard deviations of that function."""
+        absorbed = np.maximum(self.weights.matrix.diagonal() - self.blunder_weight, 0.0)
+        return self.mdb(alpha, power) * np.sqrt(absorbed)
+
+
+@dataclass(frozen=True, eq=False)
+class BlockTests:
+    """Tests of several rows at once, such as the three of a vector."""
+
+    statistic: np.ndarray  # χ² with `dof` degrees of freedom for a variance factor of one; NaN where `dof` is 0
+    dof: np.ndarray  # the directions in which the block is checked
+    blunders: np.ndarray  # (blocks, size)
+
+
+def assess(cofactors: Cofactors, coordinates: ArrayLike | None = None, progress: Progress = SILENT) -> Reliability:
+    """The reliability of all rows, which needs no observed values.
+
+    The mask `coordinates` marks the unknowns that count for `Reliability.shift`; by default all do.
+    """
+    design, weights = cofactors.factor.design, cofactors.factor.weights
+    counts = np.ones(design.shape[1], bool) if coordinates is None else np.asarray(coordinates, bool)
+    redundancy, adjusted, blunder_weight, shift = np.zeros((4, len(weights)))
+    drift = None if cofactors.datum is None else sparse.csr_matrix(weights.matrix @ (design @ cofactors.spread))
+    done = 0
+    for block in weights.blocks:
+        for chosen, columns, equations in _dense_equations(design, block.rows):
+            progress.advance(done / len(weights))
+            rows, weight = block.rows[chosen], block.weight[chosen]
+            response = equations @ _pinned_blocks(cofactors, columns)
+            gain = weight @ response
+            adjusted[rows] = _diagonal(response, equations)
+            redundancy[rows] = weights.used[rows] - _diagonal(gain, equations)
+            blunder_weight[rows] = np.diagonal(weight, axis1=1, axis2=2) - _diagonal(gain, weight @ equations)
+            if cofactors.datum is not None:
+                row, column = (index.ravel() for index in np.broadcast_arrays(rows[:, :, None], columns[:, None, :]))
+                gain += line_products(drift, row, cofactors.datum.motions, column).reshape(gain.shape)
+            shift[rows] = (np.abs(gain) * counts[columns][:, None, :]).max(axis=2, initial=0.0)
+            done += rows.size
+    unchecked = (blunder_weight <= UNCHECKED * weights.matrix.diagonal()) | (cofactors.factor.dof <= 0)
+    blunder_weight[unchecked] = np.nan
+    redundancy[unchecked & (redundancy < 0)] = 0.0
+    return Reliability(weights, redundancy, np.maximum(adjusted, 0.0), blunder_weight, shift)
+
+
+def block_tests(
+    cofactors: Cofactors, residuals: np.ndarray, rows: ArrayLike, progress: Progress = SILENT
+) -> BlockTests:
+    """Test each line of `rows` (blocks, size) for a blunder in any of its rows. They need not be correlated."""
+    index = np.asarray(rows, np.int64)
+    weight = cofactors.factor.weights.matrix
+    count, size = index.shape
+    statistic, dof, blunders = np.zeros(count), np.zeros(count, np.int64), np.zeros((count, size))
+    weighted, done = weight @ residuals, 0
+    for chosen, columns, equations in _dense_equations(weight @ cofactors.factor.design, index):
+        progress.advance(done / count)
+        lines = index[chosen]
+        own = np.asarray(weight[np.repeat(lines, size), np.tile(lines, size).ravel()]).reshape(-1, size, size)
+        scale = np.sqrt(np.diagonal(own, axis1=1, axis2=2))
+        scale = np.where(scale > 0, scale, 1.0)
+        covariance = own - equations @ _pinned_blocks(cofactors, columns) @ equations.transpose(0, 2, 1)
+        values, vectors = np.linalg.eigh(covariance / scale[:, :, None] / scale[:, None, :])
+        along = np.einsum("bij,bi->bj", vectors, weighted[lines] / scale)
+        estimate = along / np.where(values > UNCHECKED, values, np.inf)
+        statistic[chosen], dof[chosen] = (along * estimate).sum(axis=1), (values > UNCHECKED).sum(axis=1)
+        blunders[chosen] = -np.einsum("bij,bj->bi", vectors, estimate) / scale
+        done += len(chosen)
+    statistic[dof == 0], blunders[dof == 0] = np.nan, np.nan
+    return BlockTests(statistic, dof, blunders)
+
+
+def _dense_equations(
+    design: sparse.csr_matrix, rows: np.ndarray
+) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    """Batches of the lines of `rows` that touch equally many unknowns: the lines, their unknowns, their equations."""
+    count, size = rows.shape
+    picked = design[rows.ravel()]
+    touched = picked if size == 1 else links(owners(picked.indptr) // size, picked.indices, (count, design.shape[1]))
+    widths = np.diff(touched.indptr)
+    for width in np.unique(widths).tolist():
+        alike = np.flatnonzero(widths == width)
+        for span in slices(len(alike), _BATCH_NUMBERS // (width + size) ** 2):
+            chosen = alike[span]
+            places = touched.indptr[chosen, None] + np.arange(width)
+            columns = touched.indices[places]
+            if size == 1:
+                yield chosen, columns, picked.data[places][:, None, :]
+            else:
+                yield chosen, columns, _scatter(design[rows[chosen].ravel()], columns, size)
+
+
+def _scatter(equations: sparse.csr_matrix, columns: np.ndarray, size: int) -> np.ndarray:
+    """Blocks of `size` sparse rows as dense matrices over their sorted `columns`."""
+    count, width = columns.shape
+    row = owners(equations.indptr)
+    keys = np.arange(count)[:, None] * equations.shape[1] + columns
+    place = np.searchsorted(keys.ravel(), row // size * equations.shape[1] + equations.indices)
+    dense = np.zeros((count * size, width))
+    dense[row, place - row // size * width] = equations.data
+    return dense.reshape(count, size, width)
+
+
+def _pinned_blocks(cofactors: Cofactors, columns: np.ndarray) -> np.ndarray:
+    count, width = columns.shape
+    row, column = np.triu_indices(width)
+    upper = cofactors.pinned_entries(columns[:, row].ravel(), columns[:, column].ravel()).reshape(count, len(row))
+    place = np.empty((width, width), np.int64)
+    place[row, column] = place[column, row] = np.arange(len(row))
+    return upper.take(place, axis=1)
+
+
+def _diagonal(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """The diagonal of each left @ right.T."""
+    return np.einsum("bij,bij->bi", left, right)
