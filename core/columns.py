@@ -42,6 +42,7 @@ SYNONYMS = {
     "group": "skupina グループ",
     "order": "řád 等級",
     "use": "used použít 使用",
+    "note": "comment remark description poznámka popis コメント 備考",
 }
 _TRAILING_UNIT = re.compile(r"\s*[\[(]\s*m\s*[\])]$")
 

@@ -43,6 +43,8 @@ class NetworkBuilder:
     def __init__(self, name: str) -> None:
         self.name = name
         self.points: dict[str, Row] = {}
+        self._listed: list[Row] = []
+        self._listed_lines: list[int] = []
         self.observations: list[Row] = []
         self.notes: list[str] = []
         self._covariances: list[tuple[Component, Component, float]] = []
@@ -51,6 +53,11 @@ class NetworkBuilder:
     def point(self, point_id: str) -> Row:
         """The row of a point, new or not, to be filled in."""
         return self.points.setdefault(point_id, {"id": point_id})
+
+    def list_point(self, line: int, point_id: str, **values: object) -> None:
+        """Add a row of a coordinate list, in which a point may stand twice. A file uses this or `point`."""
+        self._listed.append({"id": point_id, **values})
+        self._listed_lines.append(line)
 
     def observe(self, line: int, start: str, end: str = "", **values: object) -> Row:
         """Add the row of an observation from `start` to `end`."""
@@ -84,14 +91,14 @@ class NetworkBuilder:
         self.warn(line, tr("'{record}' is not supported, and was left out.", record=record[:40]))
 
     def finish(self, unit: AngleUnit, settings: Mapping[str, object], crs: str = "") -> ImportedNetwork:
-        points = _columns(self.points.values(), _POINT_ORDER) or {"id": np.array([], dtype=object)}
+        points = _columns(self._listed or self.points.values(), _POINT_ORDER) or {"id": np.array([], dtype=object)}
         observations = _columns(self.observations, _OBSERVATION_ORDER)
         for name, values in points.items():
             points[name] = _in_table_units(name, values, unit)
         for name, values in observations.items():
             observations[name] = _in_table_units(name, values, unit)
         return ImportedNetwork(
-            Table(points, self.name, crs=crs),
+            Table(points, self.name, crs=crs, row_numbers=np.array(self._listed_lines) if self._listed else None),
             Table(observations, self.name),
             self._covariance_table(unit),
             {**settings, "ANGLE_UNIT": int(unit)},

@@ -18,12 +18,16 @@ _ROOT = re.compile(r"<!--.*?(?:-->|\Z)|<(?:[\w.-]+:)?([A-Za-z_][\w.-]*)", re.DOT
 class Element:
     """An element, named without its namespace prefix. Its readers raise errors that name the file and line."""
 
-    __slots__ = ("attributes", "children", "file", "line", "tag", "text")
+    __slots__ = ("attributes", "children", "file", "line", "raw_text", "tag")
 
     def __init__(self, tag: str, attributes: dict[str, str], file: str, line: int) -> None:
         self.tag, self.attributes, self.file, self.line = tag, attributes, file, line
         self.children: list[Element] = []
-        self.text = ""
+        self.raw_text = ""
+
+    @property
+    def text(self) -> str:
+        return self.raw_text.strip()
 
     def child(self, tag: str) -> Element | None:
         for child in self.children:
@@ -127,7 +131,9 @@ class _Tree:
         self.texts.append([])
 
     def end(self, _tag: str) -> None:
-        self.open.pop().text = "".join(self.texts.pop()).strip()
+        element, texts = self.open.pop(), self.texts.pop()
+        if not element.children:
+            element.raw_text = "".join(texts)
 
     def refuse_entity(self, entity: str, *_details: object) -> None:
         raise self.fault(

@@ -6,6 +6,7 @@ import codecs
 import math
 import re
 from collections import Counter
+from collections.abc import Callable
 from pathlib import Path
 
 from ..errors import InputError
@@ -21,8 +22,9 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _DECLARATION = re.compile(rb"\s*<\?xml[^>]{0,80}encoding\s*=\s*[\"']([\w.-]{1,40})")
-_NOT_ASCII = re.compile(rb"[\x80-\xff]")
-_CZECH_OR_SLOVAK = frozenset("áäčďéěíĺľňóôöŕřšťúůüýžÁÄČĎÉĚÍĹĽŇÓÔÖŔŘŠŤÚŮÜÝŽ°±µ–\u00a0")
+_NOT_ASCII = re.compile(rb"[\x80-\xff]+")
+_CZECH_OR_SLOVAK = frozenset("áäčďéěíľňóôöřšťúůüýžÁÄČĎÉĚÍĽŇÓÔÖŘŠŤÚŮÜÝŽ°±µ–\u00a0")
+_BINARY = re.compile(r"[\x01-\x08]\0|\0[\x01-\x08]")
 _SAMPLE_BYTES = 2**16
 
 
@@ -43,11 +45,11 @@ def decode(content: bytes, name: str, encoding: str = "") -> str:
         raise InputError(
             tr("The encoding '{encoding}' is unknown. Try UTF-8, Windows-1250 or Shift-JIS.", encoding=codec)
         ) from None
-    # DOS programs end a file with Ctrl-Z, and some instruments pad it with zeros.
+    # DOS programs end a file with Ctrl-Z, and some instruments pad it, or its fields, with zeros.
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
-    if "\0" in text:
+    if _BINARY.search(text, 0, _SAMPLE_BYTES):
         raise InputError(tr("{file} is not a text file. Check that it is the right file.", file=name))
-    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+    return text.replace("\0", "").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def at_line(name: str, line: int, sentence: str) -> str:
@@ -89,9 +91,7 @@ def _detected_encoding(content: bytes) -> str:
     declared = _DECLARATION.match(head)
     if declared and not declared[1].lower().startswith(b"utf"):
         return declared[1].decode()
-    if content.isascii() or _decodes(content, "utf-8"):
-        return "UTF-8"
-    return "Shift-JIS" if _decodes(content, "cp932") and _reads_as_japanese(content) else "Windows-1250"
+    return "UTF-8" if content.isascii() or _decodes(content, "utf-8") else _code_page(content)
 
 
 def _decodes(content: bytes, codec: str) -> bool:
@@ -102,21 +102,33 @@ def _decodes(content: bytes, codec: str) -> bool:
     return True
 
 
-def _reads_as_japanese(content: bytes) -> bool:
-    """Whether Shift-JIS gives more of the usual characters than Windows-1250 does."""
+def _code_page(content: bytes) -> str:
+    """Shift-JIS or Windows-1250, whichever gives more of its usual characters.
+
+    Text that suits neither is taken for UTF-8, which ends in a message about its first faulty line.
+    """
     first = _NOT_ASCII.search(content)
     sample = content[first.start() if first else 0 :][:_SAMPLE_BYTES]
-    japanese, czech = (
-        Counter(char for char in sample.decode(codec, "replace") if not char.isascii()) for codec in ("cp932", "cp1250")
-    )
-    japanese_share = sum(count * _japanese_weight(char) for char, count in japanese.items()) / sum(japanese.values())
-    czech_share = sum(count for char, count in czech.items() if char in _CZECH_OR_SLOVAK) / sum(czech.values())
-    return japanese_share > czech_share
+    czech = _share(sample, "cp1250", lambda char: char in _CZECH_OR_SLOVAK)
+    japanese = _share(sample, "cp932", _japanese_weight) if _decodes(content, "cp932") else 0.0
+    if max(czech, japanese) < 0.75 and _share(sample, "utf-8", lambda char: char != "\ufffd") >= 0.5:
+        return "UTF-8"
+    if japanese > max(czech, 0.5):
+        return "Shift-JIS"
+    # Accented letters of any Latin alphabet stand mostly alone; those of other scripts come in runs.
+    runs = _NOT_ASCII.findall(sample)
+    return "Windows-1250" if czech >= 0.5 or sum(map(len, runs)) < 2 * len(runs) else "UTF-8"
+
+
+def _share(sample: bytes, codec: str, weight: Callable[[str], float]) -> float:
+    """The mean weight of the characters beyond ASCII."""
+    counts = Counter(char for char in sample.decode(codec, "replace") if not char.isascii())
+    return sum(count * weight(char) for char, count in counts.items()) / sum(counts.values())
 
 
 def _japanese_weight(char: str) -> float:
     """1 for signs, kana and the common kanji of JIS level 1; less for what accented letters also decode to."""
     code = char.encode("cp932", "ignore")
     if len(code) == 2:
-        return 1.0 if code[0] <= 0x98 else 0.3
+        return 1.0 if code[0] <= 0x98 else 0.6
     return 0.7 if "｡" <= char <= "ﾟ" else 0.0

@@ -1,0 +1,171 @@
+"""Tables as people save them: text with any separator and encoding, or an .xlsx workbook."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from ..arrays import Array, Floats, Ints
+from ..cells import as_text, parse_number
+from ..columns import column_key
+from ..errors import InputError, listed
+from ..files import read_bytes
+from ..i18n import tr
+from ..table import Table
+from .coordinate_lists import read_coordinate_list, read_headless_list
+from .delimited import split_rows
+from .headers import TEXT_COLUMNS, Header, find_header, meaning
+from .imported import ImportedNetwork
+from .text import decode, fault
+from .xlsx import OLD_EXCEL_MAGIC, ZIP_MAGIC, unreadable_workbook, worksheets
+
+_NOT_PLAIN = re.compile(r"[^0-9eE+\-. ]")
+_GUARDED_FORMULA = re.compile(r"^'(?='*[-=+@])", re.MULTILINE)
+_EITHER_WAY = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
+_GROUPED = {",": re.compile(r"[0-9],[0-9]{3}[.,]"), ".": re.compile(r"[0-9]\.[0-9]{3}[.,]")}
+_METRES = frozenset(["", "m"])
+_TOTALS = frozenset(["total", "totals", "sum", "celkem", "soucet", "suma", "合計", "計"])
+
+
+def read_table(path: str | Path, encoding: str = "", sheet: str = "") -> Table:
+    """The table of a text file, or of a workbook's `sheet` (by default its first). Rows are numbered by line.
+
+    Ids stay text. Other columns become floats where that loses nothing.
+    """
+    name = Path(path).name
+    texts = read_texts(read_bytes(path), name, encoding)
+    found = []
+    for sheet_name, text in texts:
+        if not sheet or sheet_name in ("", sheet):
+            return table_of_text(text, name).points
+        found.append(sheet_name)
+    raise InputError(
+        tr("{file} has no sheet '{sheet}' with a table. It has: {found}.", file=name, sheet=sheet, found=listed(found))
+    )
+
+
+def read_texts(content: bytes, name: str, encoding: str = "") -> Iterator[tuple[str, str]]:
+    """The name and text of each sheet of a workbook, or the one text of any other file with no name."""
+    if content.startswith(OLD_EXCEL_MAGIC):
+        raise unreadable_workbook(name)
+    texts = (
+        worksheets(content, name) if content.startswith(ZIP_MAGIC) else iter([("", decode(content, name, encoding))])
+    )
+    first = next(texts, ("", ""))
+    if not first[1].strip():
+        raise InputError(tr("{file} is empty. Check that it is the right file.", file=name))
+    yield first
+    yield from texts
+
+
+def table_of_text(text: str, name: str, north_first: bool = False) -> ImportedNetwork:
+    """Any table or coordinate list, as the `points` of the result, with what was assumed in reading it."""
+    if (found := read_coordinate_list(text, name)) is not None:
+        return found
+    lines = text.split("\n")
+    header = find_header(lines)
+    if (header is None or header.known < 2) and (found := read_headless_list(lines, name, north_first)) is not None:
+        return found
+    if header is None:
+        raise InputError(
+            tr(
+                "{file} is in no known format, and has no header. Put a row of column names above the values, "
+                "such as id, east, north, height.",
+                file=name,
+            )
+        )
+    return ImportedNetwork(_table(lines, header, name), Table({}))
+
+
+def _table(lines: list[str], header: Header, name: str) -> Table:
+    cells = split_rows(lines, header, name)
+    width, flat, numbers = len(header.names), cells.flat, cells.lines
+    if flat and all(column_key(cell) in _METRES and not cell.strip().isupper() for cell in flat[:width]):
+        flat, numbers = flat[width:], numbers[1:]
+    columns: dict[str, Array] = {}
+    for index, title in enumerate(header.names):
+        values = flat[index::width]
+        if title in columns and meaning(title):
+            raise fault(name, header.index + 1, tr("Two columns are named '{column}'. Rename one.", column=title))
+        if title or any(map(str.strip, values)):
+            own = title if title and title not in columns else f"{title or 'field'}_{index + 1}"
+            columns[own] = _column(values, own, numbers, name)
+    table = Table(columns, name, row_numbers=numbers)
+    if len(table) > 1 and _is_total(flat[-width:], table):
+        raise fault(name, numbers[-1], tr("The last row holds totals. Delete it."))
+    return table
+
+
+def _is_total(row: list[str], table: Table) -> bool:
+    sums = (values for values in table.columns.values() if values.dtype == float)
+    return any(column_key(cell) in _TOTALS for cell in row) and any(
+        math.isclose(np.nansum(values[:-1]), values[-1], rel_tol=1e-6) for values in sums
+    )
+
+
+def _column(cells: list[str], title: str, lines: Ints, name: str) -> Array:
+    kind = meaning(title)
+    if kind and kind not in TEXT_COLUMNS:
+        numbers = _plain_numbers(cells)
+        if numbers is None:
+            cells = _without_grouping(cells, title, lines, name)
+            numbers = _typed_numbers(cells)
+        if numbers is not None:
+            return numbers
+    cells = list(map(str.strip, cells))
+    # A column of the user's own may hold names such as 007 or 1.10.
+    numbers = None if kind or not any(cells) else _plain_numbers(cells)
+    if numbers is not None and list(map(as_text, numbers.tolist())) == cells:
+        return numbers
+    if "'" in "".join(cells):
+        cells = [_GUARDED_FORMULA.sub("", cell, count=1) for cell in cells]
+    return np.array(cells, dtype=object)
+
+
+def _plain_numbers(cells: list[str]) -> Floats | None:
+    """The fast way, for numbers with a decimal point, or all with a decimal comma."""
+    joined = " ".join(cells)
+    if "," in joined and "." not in joined:
+        joined, cells = joined.replace(",", "."), [cell.replace(",", ".") for cell in cells]
+    if _NOT_PLAIN.search(joined):
+        return None
+    try:
+        numbers = np.fromiter(map(float, [cell or "nan" for cell in cells]), float, len(cells))
+    except ValueError:
+        return None
+    return None if (np.abs(numbers) > 1e300).any() else numbers
+
+
+def _typed_numbers(cells: list[str]) -> Floats | None:
+    values: dict[str, float] = {}
+    for cell in set(cells):
+        value = parse_number(cell)
+        if value is None or abs(value) > 1e300:
+            return None
+        values[cell] = value
+    return np.array(list(map(values.__getitem__, cells)), dtype=float)
+
+
+def _without_grouping(cells: list[str], title: str, lines: Ints, name: str) -> list[str]:
+    """`1,234` is over a thousand among cells like `1,234.5`, and unclear among cells like `12.5`."""
+    joined = "\n".join(cells)
+    if "," not in joined or "." not in joined:
+        return cells
+    grouping = next((mark for mark, pattern in _GROUPED.items() if pattern.search(joined)), "")
+    cleaned = []
+    for cell, line in zip(cells, lines.tolist()):
+        match = _EITHER_WAY.fullmatch(cell.strip())
+        if match and match[1] == "," and not grouping:
+            cause = tr(
+                "The comma of '{value}' in column '{column}' may mark decimals or thousands. "
+                "Use one decimal mark in the column.",
+                value=cell,
+                column=title,
+            )
+            raise fault(name, line, cause)
+        cleaned.append(cell.replace(grouping, "") if match and match[1] == grouping else cell)
+    return cleaned
