@@ -53,6 +53,12 @@ class Frame:
         """Latitude and longitude."""
         return self.crs.to_geodetic(coordinates[:, :2]) if self.is_plane else (coordinates[:, 1], coordinates[:, 0])
 
+    def cartesian(self, coordinates: Floats) -> Floats:
+        """Places in metres for a search by distance: east and north, or X, Y and Z on the ellipsoid."""
+        if self.is_plane:
+            return coordinates[:, :2]
+        return self.ellipsoid.to_geocentric(coordinates[:, 1], coordinates[:, 0], 0.0)
+
     def metres_per_unit(self, coordinates: Floats) -> Floats:
         """(n, 3): the length of a unit step in each coordinate."""
         lengths = np.ones_like(coordinates)

@@ -11,6 +11,7 @@ from ..arrays import Floats, Ints, Mask, Texts
 from ..i18n import tr
 from ..table import Table
 from .frame import Frame
+from .geoid import Geoid
 from .kinds import KINDS, codes_of
 
 NONE = -1  # in place of an index
@@ -27,7 +28,7 @@ class Points:
     coordinates: Floats  # (n, 3), as `Frame` defines them
     fixed: Mask  # (n, 3)
     datum: Mask  # (n, 3)
-    geoid: Floats  # above the ellipsoid
+    geoid: Floats  # above the ellipsoid; 0 if there is none
     deflection: Floats  # (n, 2): η (east) and ξ (north)
     row: Ints  # index in `table`, or NONE
     table: Table
@@ -92,6 +93,7 @@ class Network:
     correlations: Correlations
     groups: tuple[str, ...]  # "" for rows without one
     tables: tuple[Table, ...]  # of the observations; the last is that of the points, for weighted coordinates
+    geoid: Geoid  # the source of `points.geoid` and `points.deflection`
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 

@@ -65,6 +65,7 @@ class Settings:
     angle_unit: AngleUnit = AngleUnit.DEGREES
     curvature: bool = True  # False makes the plane model flat and Cartesian
     refraction: float = 0.13
+    snap_tolerance: float = 0.5  # between the end of a line without ids and its point
 
     errors: ErrorModel = ErrorModel()
     prism_constant: float = 0.0  # added to measured distances, but not to rows with `corrected` = 1

@@ -1,0 +1,132 @@
+"""Choosing the model, and stating what it does to the observations."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...arrays import Ints
+from ...errors import InputError
+from ...geodesy.crs import Crs
+from ...i18n import tr
+from ..frame import Frame
+from ..network import Observations
+from ..settings import Model, Settings, Surface
+from .points import GivenPoints
+from .remarks import Remarks
+
+_GEOCENTRIC_KINDS = ("dx", "position_x")
+_VERTICAL_ANGLES = ("zenith", "vertical_angle")
+
+
+def choose_frame(given: GivenPoints, observations: Observations, settings: Settings, remarks: Remarks) -> Frame:
+    used = observations.take(observations.use) if not observations.use.all() else observations
+    crs = _crs_for(given, used, settings, remarks)
+    model = settings.model
+    if model is Model.AUTOMATIC:
+        model, reason = _automatic(crs, given, used)
+        remarks.notes.append(tr("Model: {model}, chosen because {reason}.", model=model_name(model), reason=reason))
+    else:
+        model = _possible(model, crs, used, remarks)
+        remarks.notes.append(tr("Model: {model}.", model=model_name(model)))
+    frame = Frame(model, crs, settings.curvature or model is not Model.PLANE, settings.refraction)
+    if frame.is_plane and frame.curvature and crs.is_projected:
+        # Whoever has reduced the distances to the projection is taken to have reduced the directions too.
+        surfaces = used.surface[used.of("distance")]
+        reduced = (surfaces == Surface.PROJECTION).all() if len(surfaces) else settings.distances is Surface.PROJECTION
+        frame = replace(frame, bends_sights=not reduced)
+    _state_angles(frame, used, remarks)
+    return frame
+
+
+def model_name(model: Model) -> str:
+    names = {
+        Model.PLANE: tr("plane"),
+        Model.ELLIPSOID: tr("2D on the ellipsoid"),
+        Model.GEOCENTRIC: tr("geocentric 3D"),
+    }
+    return names[model]
+
+
+def resolved_surfaces(frame: Frame, observations: Observations, remarks: Remarks) -> Ints:
+    """The surface of each distance as the frame understands it. PROJECTION is also a plane without a CRS."""
+    surface, distances = observations.surface.copy(), observations.of("distance") & observations.use
+    if not frame.crs.is_plane:
+        if (distances & (surface == Surface.PROJECTION)).any():
+            raise InputError(
+                tr(
+                    "Some distances lie in the projection, but {crs} is not a projected CRS. "
+                    "Give the points in that projection, or choose another surface for the distances.",
+                    crs=frame.crs.name,
+                )
+            )
+        surface[surface == Surface.PROJECTION] = Surface.ELLIPSOID
+    elif frame.crs.is_local:
+        surface[:] = Surface.PROJECTION
+    elif not frame.curvature:
+        if (distances & (surface == Surface.MEASURED)).any():
+            remarks.notes.append(tr("Without curvature the plane is flat, so measured distances are not reduced."))
+        surface[surface == Surface.MEASURED] = Surface.PROJECTION
+    return surface
+
+
+def _crs_for(given: GivenPoints, used: Observations, settings: Settings, remarks: Remarks) -> Crs:
+    on_earth = settings.model in (Model.ELLIPSOID, Model.GEOCENTRIC) or (
+        settings.model is Model.AUTOMATIC and used.of("position_x").any()
+    )
+    if not (given.crs.is_local and on_earth):
+        return given.crs
+    if np.isfinite(given.coordinates[:, 0]).any() or used.of("position_east").any():
+        raise InputError(
+            tr(
+                "The points have no CRS that places them on the Earth, which this model needs. "
+                "Set their CRS, or choose the plane model."
+            )
+        )
+    remarks.warnings.append(
+        tr("{table} has no CRS, so WGS 84 is assumed. Set the CRS if that is wrong.", table=given.table.title)
+    )
+    return Crs("EPSG:4326")
+
+
+def _automatic(crs: Crs, given: GivenPoints, used: Observations) -> tuple[Model, str]:
+    if crs.is_local:
+        return Model.PLANE, tr("the points have no CRS")
+    if used.of(*_GEOCENTRIC_KINDS).any():
+        return Model.GEOCENTRIC, tr("there are geocentric vectors or positions")
+    if crs.is_projected:
+        return Model.PLANE, tr("the CRS is projected")
+    if given.is_geocentric.any():
+        return Model.GEOCENTRIC, tr("the points have geocentric coordinates")
+    if used.of(*_VERTICAL_ANGLES).any():
+        return Model.GEOCENTRIC, tr("the CRS is geographic and there are zenith angles")
+    return Model.ELLIPSOID, tr("the CRS is geographic")
+
+
+def _possible(model: Model, crs: Crs, used: Observations, remarks: Remarks) -> Model:
+    if model is not Model.PLANE:
+        return model
+    if used.of("position_x").any() or (used.of("dx").any() and not crs.is_plane):
+        raise InputError(
+            tr("The plane model cannot take geocentric vectors or positions. Choose the geocentric 3D model.")
+        )
+    if crs.is_plane:
+        return model
+    if not used.of("dh", "position_height").all():
+        remarks.warnings.append(tr("{crs} has no plane, so the network is adjusted on its ellipsoid.", crs=crs.name))
+    return Model.ELLIPSOID
+
+
+def _state_angles(frame: Frame, used: Observations, remarks: Remarks) -> None:
+    if frame.bends_sights and used.of("direction", "angle").any():
+        remarks.notes.append(tr("Directions and angles are corrected from arc to chord in the projection."))
+    if frame.crs.is_projected and used.of("azimuth").any():
+        grid, true = tr("Azimuths count from grid north."), tr("Azimuths count from true north.")
+        remarks.notes.append(grid if frame.is_plane else true)
+    if used.of(*_VERTICAL_ANGLES).any():
+        curved = tr(
+            "Zenith angles allow for the Earth's curvature, and for refraction with k = {k:g}.", k=frame.refraction
+        )
+        flat = tr("Zenith angles allow for refraction with k = {k:g}, but not for curvature.", k=frame.refraction)
+        remarks.notes.append(curved if frame.curvature else flat)

@@ -1,0 +1,213 @@
+"""Reading tables of observations into one row for each observed value."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from dataclasses import fields, replace
+
+import numpy as np
+
+from ...arrays import Array, Floats, Ints, Mask
+from ...columns import column_key
+from ...errors import InputError
+from ...i18n import tr
+from ...table import Table, map_distinct
+from ...units import MM, PPM, wrapped
+from ..kinds import KINDS, codes_of
+from ..network import NONE, Observations
+from ..settings import Settings, Surface
+from .ends import PointFinder
+from .remarks import Remarks
+from .values import ValueReader, Values
+
+_POINT_COUNTS = np.array([kind.points for kind in KINDS])
+_FAULTY = -1
+_HAVE_FACES = ("direction", "azimuth", "astronomic_azimuth")
+
+
+class ObservationReader:
+    """Reads one table after another. They share their groups and their direction sets."""
+
+    def __init__(
+        self, finder: PointFinder, settings: Settings, kinds: Collection[str], is_plan: bool, remarks: Remarks
+    ) -> None:
+        self._finder, self._settings, self._remarks = finder, settings, remarks
+        self._kinds, self._is_plan = kinds, is_plan
+        self._groups, self._sets = {"": 0}, {"": 0}
+
+    @property
+    def groups(self) -> tuple[str, ...]:
+        return tuple(self._groups)
+
+    def read(self, tables: Sequence[Table]) -> Observations:
+        observations = joined([self._table(table, source) for source, table in enumerate(tables)])
+        is_direction = observations.of("direction")
+        keys = (observations.start * len(self._sets) + observations.direction_set)[is_direction]
+        sets = np.full(len(observations), NONE)
+        sets[is_direction] = np.unique(keys, return_inverse=True)[1]
+        return replace(observations, direction_set=sets)
+
+    def _table(self, table: Table, source: int) -> Observations:
+        use = table.flags("use", default=True) if table.has("use") else np.ones(len(table), dtype=bool)
+        reader = ValueReader(table, self._settings.angle_unit, use, self._kinds, self._is_plan, self._remarks)
+        values = reader.read()
+        start, end, back = self._ends(table, values, use)
+        row = values.row
+        observations = Observations(
+            kind=values.kind,
+            start=start,
+            end=end,
+            back=back,
+            observed=values.observed,
+            value=values.observed,
+            sd=values.sd,
+            sd_given=np.isfinite(values.sd),
+            instrument_height=np.nan_to_num(reader.numbers("hi"))[row],
+            target_height=np.nan_to_num(reader.numbers("ht"))[row],
+            rounds=np.nan_to_num(_positive(reader, "rounds"), nan=self._settings.errors.rounds)[row],
+            route=_routes(reader, values)[row],
+            surface=self._surfaces(table, use)[row],
+            direction_set=_coded(table, "set", self._sets)[row],
+            group=_coded(table, "group", self._groups)[row],
+            order=np.nan_to_num(reader.numbers("order"), nan=np.inf)[row],
+            use=use[row],
+            source=np.full(len(row), source),
+            row=row,
+        )
+        # A row that is switched off may lack its points.
+        named = (np.stack([start, end, back]) != NONE).sum(axis=0) == _POINT_COUNTS[values.kind]
+        order = _reading_order(table, observations)
+        observations = observations.take(order[named[order]])
+        return replace(
+            observations, value=self._corrected(reader, observations, self._in_first_face(observations, table))
+        )
+
+    def _ends(self, table: Table, values: Values, use: Mask) -> list[Ints]:
+        counts, ends = _POINT_COUNTS[values.kind], []
+        for place, column in enumerate(("from", "to", "back")):
+            needed = np.zeros(len(table), dtype=bool)
+            needed[values.row[counts > place]] = True
+            points = self._finder.find(table, column, needed, use) if needed.any() else np.full(len(table), NONE)
+            ends.append(np.where(counts > place, points[values.row], NONE))
+        start, end, back = ends
+        if (twice := use[values.row] & ((start == end) | (start == back) | ((end == back) & (end != NONE)))).any():
+            raise InputError(
+                tr(
+                    "{place}: the observation names the same point twice. Correct its ids, or set use = 0.",
+                    place=table.place(int(values.row[twice].min())),
+                )
+            )
+        return ends
+
+    def _surfaces(self, table: Table, use: Mask) -> Ints:
+        default = int(self._settings.distances)
+        if not table.has("surface"):
+            return np.full(len(table), default)
+        codes = {"": default, "asmeasured": int(Surface.MEASURED)}
+        codes.update({key: int(each) for each in Surface for key in (column_key(each.name), str(int(each)))})
+        surfaces = map_distinct(lambda text: codes.get(column_key(text), _FAULTY), table.texts("surface"), int)
+        names = ", ".join(each.name.lower() for each in Surface)
+        table.refuse(use & (surfaces == _FAULTY), "surface", tr("is none of {names}", names=names))
+        return np.where(surfaces == _FAULTY, default, surfaces)
+
+    def _in_first_face(self, observations: Observations, table: Table) -> Floats:
+        """A zenith or vertical angle shows the face of its row."""
+        value, turned = observations.observed.copy(), in_second_face(observations)
+        vertical = observations.of("vertical_angle")
+        value[turned] = np.where(vertical, np.pi, 2 * np.pi)[turned] - value[turned]
+        value[vertical] = wrapped(value[vertical])
+        if turned.any():
+            value[np.isin(observations.row, observations.row[turned]) & observations.of(*_HAVE_FACES)] += np.pi
+            self._remarks.notes.append(
+                tr(
+                    "In {table}, rows in face II were turned to face I: {count}.",
+                    table=table.title,
+                    count=int(turned.sum()),
+                )
+            )
+        return value
+
+    def _corrected(self, reader: ValueReader, observations: Observations, value: Floats) -> Floats:
+        """With the prism constant and the atmospheric correction, where the distance is still raw."""
+        table, settings, row = reader.table, self._settings, observations.row
+        if not (settings.prism_constant or settings.atmospheric_ppm or table.has("prism_constant") or table.has("ppm")):
+            return value
+        constant = np.nan_to_num(reader.numbers("prism_constant") * MM, nan=settings.prism_constant)[row]
+        scale = np.nan_to_num(reader.numbers("ppm"), nan=settings.atmospheric_ppm)[row] * PPM
+        asked = observations.of("distance", "slope_distance") & ((constant != 0) | (scale != 0))
+        reduced = observations.of("distance") & (observations.surface != Surface.MEASURED)
+        raw = asked & ~reduced & ~table.flags("corrected", default=False)[row]
+        if asked.any():
+            self._remarks.notes.append(
+                tr(
+                    "In {table}, the prism constant and ppm were applied to {count} distances. "
+                    "{skipped} were already corrected or reduced.",
+                    table=table.title,
+                    count=int(raw.sum()),
+                    skipped=int((asked & ~raw).sum()),
+                )
+            )
+        return np.where(raw, value * (1 + scale) + constant, value)
+
+
+def in_second_face(observations: Observations) -> Mask:
+    """The zenith and vertical angles that were read in face II, and so run the other way."""
+    turned = observations.of("zenith", "vertical_angle")
+    angles, is_zenith = observations.observed[turned], observations.of("zenith")[turned]
+    turned[turned] = np.where(is_zenith, angles > np.pi, np.cos(angles) < -1e-12)
+    return turned
+
+
+def joined(parts: Sequence[Observations]) -> Observations:
+    if len(parts) == 1:
+        return parts[0]
+    return Observations(
+        *(np.concatenate([getattr(part, each.name) for part in parts]) for each in fields(Observations))
+    )
+
+
+def _coded(table: Table, column: str, codes: dict[str, int]) -> Ints:
+    """A number for each cell's text. `codes` gains the new texts."""
+    if not table.has(column):
+        return np.zeros(len(table), dtype=int)
+    texts = table.texts(column)
+    for text in sorted(set(texts.tolist())):
+        codes.setdefault(text, len(codes))
+    return map_distinct(codes.__getitem__, texts, int)
+
+
+def _positive(reader: ValueReader, column: str, rows: Mask | None = None) -> Floats:
+    numbers = reader.numbers(column, rows)
+    reader.table.refuse(reader.use & (numbers <= 0), column, tr("is not positive"))
+    return np.where(numbers > 0, numbers, np.nan)
+
+
+def _routes(reader: ValueReader, values: Values) -> Floats:
+    """The lengths of levelled sections. Beside a given standard deviation, 0 stands for none."""
+    levelled, weighed = np.zeros((2, len(reader.table)), dtype=bool)
+    is_dh = np.isin(values.kind, codes_of("dh"))
+    levelled[values.row[is_dh]], weighed[values.row[is_dh & np.isnan(values.sd)]] = True, True
+    route = np.full(len(levelled), np.nan)
+    for column, unit in (("length", 1.0), ("length_km", 1000.0)):
+        _positive(reader, column, weighed & np.isnan(route))
+        route = np.where(np.isnan(route), reader.numbers(column, levelled) * unit, route)
+    return np.where(route > 0, route, np.nan)
+
+
+def _reading_order(table: Table, observations: Observations) -> Array:
+    """By row and kind, but with the three components of a vector together, though each have its own row."""
+    key = observations.row.copy()
+    for first in codes_of("dx", "position_x"):
+        parts = [np.flatnonzero(observations.kind == first + axis) for axis in range(3)]
+        parts = [each[np.lexsort((key[each], observations.end[each], observations.start[each]))] for each in parts]
+        lines = [np.stack([observations.start[each], observations.end[each]]) for each in parts]
+        if not (np.array_equal(lines[0], lines[1]) and np.array_equal(lines[0], lines[2])):
+            raise InputError(
+                tr(
+                    "In {table}, the rows of {names} do not make whole triples. Give all three for the same points.",
+                    table=table.title,
+                    names=", ".join(kind.name for kind in KINDS[first : first + 3]),
+                )
+            )
+        key[parts[1]] = key[parts[2]] = key[parts[0]]
+    return np.argsort(key * len(KINDS) + observations.kind, kind="stable")
