@@ -1,0 +1,139 @@
+"""A report as one HTML file that needs no network. Every text is escaped on its way in."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from html import escape
+from typing import Literal
+
+import numpy as np
+
+from ..arrays import Array, Mask
+from ..cells import as_text
+from ..i18n import language, tr
+from . import palette
+from .plots import Plot
+
+MOST_ROWS = 1000  # of one table, so that a country's report still opens at once
+Level = Literal["good", "doubtful", "bad"]
+RunSettings = Sequence[tuple[str, str, str]]  # each parameter's name, label and value
+
+_STYLE = f"""
+body {{ font: 14px/1.45 system-ui, sans-serif;
+  color: {palette.INK}; max-width: 62em; margin: 2em auto; padding: 0 1em }}
+h1 {{ font-size: 1.7em; margin-bottom: .4em }}
+h2 {{ font-size: 1.2em; margin: 1.8em 0 .6em; border-bottom: 1px solid #d9dee3; break-after: avoid }}
+.verdict, .warning {{ border-left: 5px solid; padding: .5em 1em; margin: .6em 0; break-inside: avoid }}
+.verdict > b {{ font-size: 1.2em }}
+.verdict ul {{ margin: .4em 0 0; padding-left: 1.2em }}
+.good {{ border-color: {palette.GOOD}; background: #edf8f4 }}
+.doubtful, .warning {{ border-color: {palette.DOUBTFUL}; background: #fdf6e6 }}
+.bad {{ border-color: {palette.BAD}; background: #fdeeec }}
+.wide {{ overflow-x: auto }}
+table {{ border-collapse: collapse; margin: .5em 0; font-size: .93em; font-variant-numeric: tabular-nums }}
+th, td {{ padding: .2em .65em; text-align: left; border-bottom: 1px solid #e8ebee; vertical-align: top }}
+thead th {{ border-bottom: 2px solid {palette.MUTED}; vertical-align: bottom }}
+tbody th {{ font-weight: normal; color: #52606d }}
+.number {{ text-align: right }}
+td.number {{ white-space: nowrap }}
+tr.marked {{ background: #fdeeec }}
+figure {{ margin: 1em 0; break-inside: avoid }}
+figure svg {{ max-width: 100%; height: auto }}
+figcaption, .remark {{ color: #52606d; font-size: .93em }}
+pre {{ white-space: pre-wrap; overflow-wrap: anywhere; background: #f3f5f7; padding: .6em }}
+@media print {{
+  body {{ margin: 0; max-width: none; font-size: 9pt; print-color-adjust: exact; -webkit-print-color-adjust: exact }}
+  .wide {{ overflow: visible }} th, td {{ padding: .1em .35em }} tr {{ break-inside: avoid }}
+}}
+"""
+
+
+@dataclass(frozen=True)
+class Column:
+    heading: str
+    values: Array | Sequence[object]
+    decimals: int | None = None  # None for text
+
+
+class Page:
+    """Sections are added in reading order."""
+
+    def __init__(self, title: str) -> None:
+        self._title = title
+        self._parts = [_tag("h1", title)]
+
+    def verdict(self, level: Level, headline: str, advice: Iterable[str] = ()) -> None:
+        self._parts.append(f'<div class="verdict {level}">{_tag("b", headline)}{_list(advice)}</div>')
+
+    def messages(self, notes: Iterable[str] = (), warnings: Iterable[str] = ()) -> None:
+        self._parts += [_tag("p", warning, "warning") for warning in warnings]
+        self._parts.append(_list(notes))
+
+    def heading(self, text: str) -> None:
+        self._parts.append(_tag("h2", text))
+
+    def paragraph(self, text: str) -> None:
+        self._parts.append(_tag("p", text))
+
+    def code(self, text: str) -> None:
+        self._parts.append(_tag("pre", text))
+
+    def facts(self, pairs: Iterable[tuple[str, object]]) -> None:
+        rows = "".join(f"<tr>{_tag('th', name)}{_tag('td', str(value))}</tr>" for name, value in pairs)
+        self._parts.append(f"<table><tbody>{rows}</tbody></table>")
+
+    def table(self, columns: Sequence[Column], marked: Mask | None = None, most: int = MOST_ROWS) -> None:
+        """A table of the first `most` rows, without its empty columns. `marked` rows stand out."""
+        count = len(columns[0].values)
+        shown = [(column, _cells(column, most)) for column in columns]
+        shown = [(column, cells) for column, cells in shown if any(cells)]
+        kinds = ["" if column.decimals is None else "number" for column, _ in shown]
+        head = "".join(_tag("th", column.heading, kind) for (column, _), kind in zip(shown, kinds))
+        body = []
+        for index, row in enumerate(zip(*(cells for _, cells in shown))):
+            opening = '<tr class="marked">' if marked is not None and marked[index] else "<tr>"
+            body.append(opening + "".join(_tag("td", cell, kind) for cell, kind in zip(row, kinds)) + "</tr>\n")
+        self._parts.append(
+            f'<div class="wide"><table><thead><tr>{head}</tr></thead><tbody>{"".join(body)}</tbody></table></div>'
+        )
+        if count > most:
+            remark = tr("{shown} of {count} rows are shown. The output layers hold them all.", shown=most, count=count)
+            self._parts.append(_tag("p", remark, "remark"))
+
+    def figure(self, plot: Plot, caption: str = "") -> None:
+        self._parts.append(f"<figure>{plot.svg()}{_tag('figcaption', caption)}</figure>")
+
+    def settings(self, settings: RunSettings) -> None:
+        """The closing section, with what is needed to repeat the run."""
+        if given := [row for row in settings if row[2]]:
+            self.heading(tr("Inputs and settings"))
+            names, labels, values = zip(*given)
+            self.table([Column(tr("Setting"), labels), Column(tr("Parameter"), names), Column(tr("Value"), values)])
+
+    def html(self) -> str:
+        body = "\n".join(self._parts)
+        return (
+            f'<!DOCTYPE html>\n<html lang="{language()}"><head><meta charset="utf-8">'
+            '<meta name="viewport" content="width=device-width, initial-scale=1">'
+            f"{_tag('title', self._title)}<style>{_STYLE}</style></head>\n<body>\n{body}\n</body></html>\n"
+        )
+
+
+def _tag(name: str, text: str, kind: str = "") -> str:
+    opening = f'<{name} class="{kind}">' if kind else f"<{name}>"
+    return f"{opening}{escape(text)}</{name}>"
+
+
+def _list(items: Iterable[str]) -> str:
+    inner = "".join(_tag("li", item) for item in items)
+    return f"<ul>{inner}</ul>" if inner else ""
+
+
+def _cells(column: Column, most: int) -> list[str]:
+    values = column.values[:most]
+    if column.decimals is None:
+        return [as_text(value) for value in values]
+    # Adding zero turns −0.0 into 0.0.
+    numbers = np.round(np.asarray(values, dtype=float), column.decimals) + 0.0
+    return [f"{number:.{column.decimals}f}" if np.isfinite(number) else "" for number in numbers]

@@ -1,0 +1,283 @@
+"""One run of an algorithm: its parameters as plain values and tables, its log, and its outputs."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsFeatureRequest,
+    QgsFeatureSource,
+    QgsField,
+    QgsFields,
+    QgsProcessingAlgorithm,
+    QgsProcessingContext,
+    QgsProcessingFeatureSource,
+    QgsProcessingFeatureSourceDefinition,
+    QgsProcessingFeedback,
+    QgsProcessingUtils,
+    QgsVectorLayer,
+)
+
+from ..core.columns import column_key
+from ..core.errors import InputError, listed
+from ..core.i18n import tr
+from ..core.progress import Progress
+from ..core.table import Table
+from . import reading, writing
+from .compat import plain
+from .host import Host
+from .outputs import Output, Outputs
+from .styles import Style
+
+Result = TypeVar("Result")
+
+
+class Job:
+    """Every method may be called from the algorithm's own thread."""
+
+    def __init__(
+        self,
+        algorithm: QgsProcessingAlgorithm,
+        parameters: dict[str, Any],
+        context: QgsProcessingContext,
+        feedback: QgsProcessingFeedback,
+    ) -> None:
+        self.algorithm, self.parameters, self.context, self.feedback = algorithm, parameters, context, feedback
+        self.progress = Progress(self._show_progress, feedback.isCanceled)
+        self._host = Host()
+        self._outputs = Outputs(algorithm, parameters, context)
+        self._shown = 0.0
+        self._fields_read: dict[str, QgsField] = {}
+        self._aliases_found: set[str] = set()
+
+    def run(self, process: Callable[[Job], dict[str, Any]]) -> dict[str, Any]:
+        try:
+            values = self._host.serve(lambda: process(self))
+            self._check_aliases()
+            self.progress.advance(1.0)
+            return {**{name: _plain_output(value) for name, value in values.items()}, **self._outputs.commit()}
+        except BaseException:
+            self._outputs.withdraw()
+            raise
+        finally:
+            self._outputs.clean_up()
+
+    def call(self, function: Callable[..., Result], *arguments: Any) -> Result:
+        """Run a function that uses the context, a layer or the feedback in QGIS's thread. It must not use pyproj."""
+        return self._host.call(function, *arguments)
+
+    def log(self, notes: Iterable[str] = (), warnings: Iterable[str] = ()) -> None:
+        for note in notes:
+            self.call(self.feedback.pushInfo, note)
+        for warning in warnings:
+            self.call(self.feedback.pushWarning, warning)
+
+    def value(self, getter: Callable[..., Result], name: str) -> Result:
+        """A parameter through one of the algorithm's `parameterAs…` methods."""
+        return self.call(getter, self.parameters, name, self.context)
+
+    def is_set(self, name: str) -> bool:
+        value = plain(self.parameters.get(name))
+        return value is not None and not (isinstance(value, (str, list)) and len(value) == 0)
+
+    def choice(self, name: str) -> int:
+        return int(self.value(self.algorithm.parameterAsEnum, name))
+
+    def flag(self, name: str) -> bool:
+        return bool(self.value(self.algorithm.parameterAsBoolean, name))
+
+    def number(self, name: str) -> float:
+        return float(self.value(self.algorithm.parameterAsDouble, name))
+
+    def optional_number(self, name: str) -> float | None:
+        return self.number(name) if self.is_set(name) else None
+
+    def text(self, name: str) -> str:
+        """A text or the name of a field. Empty if it is not set."""
+        return str(self.value(self.algorithm.parameterAsString, name) or "").strip()
+
+    def path(self, name: str) -> Path | None:
+        path = self.value(self.algorithm.parameterAsFile, name)
+        return Path(path) if path else None
+
+    def crs(self, name: str) -> str:
+        """A CRS as `core` takes it. Empty if it is not set."""
+        return reading.crs_text(self.value(self.algorithm.parameterAsCrs, name))
+
+    def source(self, name: str) -> QgsProcessingFeatureSource:
+        """A layer to stream with `reading.feature_batches`."""
+        source = self.value(self.algorithm.parameterAsSource, name)
+        if source is None:
+            raise self._unreadable(self.parameters.get(name))
+        return source
+
+    def table(self, name: str, progress: Progress | None = None, in_crs: str = "") -> Table:
+        """A layer or a table file, whole. With `in_crs`, geometry is reprojected by QGIS, which suits snapping only."""
+        value = self.parameters.get(name)
+        is_part = isinstance(value, QgsProcessingFeatureSourceDefinition)
+        return self._read(None if is_part else value, lambda: self.source(name), progress, in_crs)
+
+    def optional_table(self, name: str, progress: Progress | None = None) -> Table | None:
+        return self.table(name, progress) if self.is_set(name) else None
+
+    def tables(self, name: str, in_crs: str = "") -> list[Table]:
+        """The layers of a parameter that takes several."""
+        values = self.parameters.get(name) or []
+        if not isinstance(values, list):
+            values = (
+                [values] if reading.is_table_file(values) else self.value(self.algorithm.parameterAsLayerList, name)
+            )
+        return [self._read(value, None, None, in_crs) for value in values]
+
+    def wants(self, name: str) -> bool:
+        """Whether the user has asked for this output."""
+        return bool(self.call(self._outputs.destination, name))
+
+    def open_layer(
+        self, name: str, fields: QgsFields, wkb_type: Any, crs: QgsCoordinateReferenceSystem, keep_fids: bool = True
+    ) -> Output | None:
+        """An output to stream into with `job.call(output.add, features)`. None if it is skipped."""
+        return self.call(self._outputs.open_layer, name, fields, wkb_type, crs, keep_fids) if self.wants(name) else None
+
+    def write_layer(
+        self, name: str, table: Table, style: Style | None = None, progress: Progress | None = None
+    ) -> None:
+        """Write a table, unless the output is skipped. Ask `wants` first where the table is costly to make."""
+        if not self.wants(name):
+            return
+        fields = writing.fields_for(table, self._fields_read)
+        crs = self.call(writing.qgis_crs, table.crs)
+        output = self.call(self._outputs.open_layer, name, fields, writing.wkb_type(table.shapes), crs, False)
+        output.style = style
+        progress, done = progress or self._standstill, 0
+        for features in writing.features_of(table, fields):
+            self.call(output.add, features)
+            done += len(features)
+            progress.advance(done / len(table))
+
+    def output_file(self, name: str, style: Style | None = None) -> tuple[Path, Path] | None:
+        """For a file or raster output: the path to write to, and the one where it ends up. None if it is skipped."""
+        if not self.wants(name):
+            return None
+        output = self.call(self._outputs.open_file, name)
+        output.style = style
+        return output.staged or Path(output.destination), Path(output.destination)
+
+    def write_file(self, name: str, write: Callable[[Path], object]) -> None:
+        """Call `write` with a path that has the destination's file name, unless the output is skipped."""
+        if paths := self.output_file(name):
+            write(paths[0])
+
+    def write_report(self, html: Callable[[], str]) -> None:
+        self.write_file("REPORT", lambda path: path.write_text(html(), encoding="utf-8"))
+
+    def settings(self) -> list[tuple[str, str, str]]:
+        """The name, label and value of each input, for a report to say how the run is repeated."""
+        return self.call(
+            lambda: [
+                (definition.name(), definition.description(), self._described(definition))
+                for definition in self.algorithm.parameterDefinitions()
+                if not definition.isDestination()
+            ]
+        )
+
+    @property
+    def _standstill(self) -> Progress:
+        """Answers to cancel, but leaves the bar where it is."""
+        return Progress(is_cancelled=self.feedback.isCanceled)
+
+    def _show_progress(self, fraction: float) -> None:
+        if fraction - self._shown >= 0.002:
+            self._shown = fraction
+            self.call(self.feedback.setProgress, 100 * fraction)
+
+    def _read(
+        self, value: Any, source: Callable[[], QgsFeatureSource] | None, progress: Progress | None, in_crs: str
+    ) -> Table:
+        from ..core.formats.tables import read_table
+
+        layer = None if reading.is_table_file(value) else self.call(self._layer, value)
+        if reading.is_table_file(value):
+            table = read_table(value)
+        elif layer is not None and (path := self.call(reading.file_behind, layer)):
+            table = read_table(path)
+            if len(table) == self.call(layer.featureCount):
+                table = replace(table, feature_ids=np.arange(1, len(table) + 1))
+        else:
+            features = source() if source else layer
+            if features is None:
+                raise self._unreadable(value)
+            table = self.call(self._read_features, features, progress or self._standstill, in_crs)
+        return self._with_options(table) if self.algorithm.parameterDefinition("COLUMNS") else table
+
+    def _read_features(self, source: QgsFeatureSource, progress: Progress, in_crs: str) -> Table:
+        self._fields_read.update({field.name(): QgsField(field) for field in source.fields()})
+        if not in_crs or reading.crs_text(source.sourceCrs()) in ("", in_crs):
+            return reading.read_source(source, progress)
+        request = QgsFeatureRequest().setDestinationCrs(writing.qgis_crs(in_crs), self.context.transformContext())
+        return replace(reading.read_source(source, progress, request), crs=in_crs)
+
+    def _layer(self, value: Any) -> QgsVectorLayer | None:
+        layer = QgsProcessingUtils.mapLayerFromString(value, self.context) if isinstance(value, str) else value
+        return layer if isinstance(layer, QgsVectorLayer) else None
+
+    def _unreadable(self, value: Any) -> InputError:
+        return InputError(
+            tr("QGIS cannot open '{source}' as a vector layer. Check the path and the format.", source=value)
+        )
+
+    def _with_options(self, table: Table) -> Table:
+        own = {column_key(name): name for name in table.columns}
+        aliases = {name: own[column_key(column)] for name, column in self._aliases() if column_key(column) in own}
+        self._aliases_found.update(aliases)
+        crs = self.crs("CRS")
+        if crs and table.crs and crs != table.crs:
+            self.log([tr("{table} keeps its own CRS. The parameter CRS is for tables without one.", table=table.title)])
+        return replace(table, crs=table.crs or crs, aliases={**table.aliases, **aliases})
+
+    def _aliases(self) -> list[tuple[str, str]]:
+        if not self.algorithm.parameterDefinition("COLUMNS"):
+            return []
+        pairs = [entry.partition("=") for entry in re.split(r"[;,\n]", self.text("COLUMNS")) if entry.strip()]
+        return [(name.strip().lower(), column.strip()) for name, _, column in pairs]
+
+    def _check_aliases(self) -> None:
+        if missing := [f"{name}={column}" for name, column in self._aliases() if name not in self._aliases_found]:
+            raise InputError(
+                tr(
+                    "No input has the columns that COLUMNS names: {columns}. Check the spelling.",
+                    columns=listed(missing),
+                )
+            )
+
+    def _described(self, definition: Any) -> str:
+        value = self.parameters.get(definition.name())
+        if not self.is_set(definition.name()):
+            value = plain(definition.defaultValue())
+        if value is None:
+            return ""
+        if definition.type() == "enum":
+            index = self.choice(definition.name())
+            return f"{index}: {definition.options()[index]}"
+        if definition.type() in ("source", "multilayer"):
+            return "; ".join(map(self._described_layer, value if isinstance(value, list) else [value]))
+        return self.crs(definition.name()) if definition.type() == "crs" else str(value)
+
+    def _described_layer(self, value: Any) -> str:
+        if isinstance(value, QgsProcessingFeatureSourceDefinition):
+            value = value.source.staticValue()
+        layer = None if reading.is_table_file(value) else self._layer(value)
+        if layer is None:
+            return str(value)
+        # A database's address may hold a password.
+        return str(layer.source() if layer.providerType() == "ogr" and ":" not in layer.source()[2:] else layer.name())
+
+
+def _plain_output(value: Any) -> Any:
+    return value.item() if isinstance(value, np.generic) else value

@@ -1,0 +1,238 @@
+"""Outputs that appear whole or not at all. A file is written beside its place, and moved there at the end."""
+
+from __future__ import annotations
+
+import os
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsDataSourceUri,
+    QgsFeature,
+    QgsFeatureSink,
+    QgsFields,
+    QgsMapLayer,
+    QgsMemoryProviderUtils,
+    QgsProcessing,
+    QgsProcessingAlgorithm,
+    QgsProcessingContext,
+    QgsProcessingLayerPostProcessorInterface,
+    QgsProcessingOutputLayerDefinition,
+    QgsProcessingUtils,
+    QgsProperty,
+)
+from qgis.PyQt import sip
+from qgis.PyQt.QtXml import QDomDocument
+
+from ..core.errors import InputError
+from ..core.files import staging_folder, unwritable
+from ..core.i18n import tr
+from . import geopackage
+from .styles import Style
+
+# Left beside a replaced file, these would describe the old content.
+_STALE_ENDINGS = ("-wal", "-shm", ".aux.xml")
+_STALE_SHAPEFILE_SUFFIXES = (".qix", ".prj", ".qpj", ".sbn", ".sbx")
+
+
+@dataclass
+class Output:
+    """One output of a run. `style` may be set until the run ends."""
+
+    name: str
+    destination: str  # what the algorithm returns for it
+    target: Path | None = None  # the file, unless it goes to memory or a database
+    table: str | None = None  # its name in a GeoPackage that may hold others
+    staged: Path | None = None
+    sink: QgsFeatureSink | None = None
+    layout: tuple[QgsFields, Any, QgsCoordinateReferenceSystem] | None = None  # of a vector layer
+    style: Style | None = None
+
+    def add(self, features: list[QgsFeature]) -> None:
+        if self.sink is None or not self.sink.addFeatures(features, QgsFeatureSink.Flag.FastInsert):
+            raise unwritable(self.destination, self.sink.lastError() if self.sink else "")
+
+    def close(self) -> None:
+        if self.sink is not None:
+            sip.delete(self.sink)
+            self.sink = None
+
+
+class Outputs:
+    """All outputs of one run. Its methods belong in the host's thread."""
+
+    def __init__(
+        self, algorithm: QgsProcessingAlgorithm, parameters: dict[str, Any], context: QgsProcessingContext
+    ) -> None:
+        self._algorithm, self._parameters, self._context = algorithm, parameters, context
+        self._opened: list[Output] = []
+
+    def destination(self, name: str) -> str:
+        """Where the user sends an output. Empty if it is skipped."""
+        value = self._parameters.get(name)
+        if isinstance(value, QgsProcessingOutputLayerDefinition):
+            value = value.sink
+        if isinstance(value, QgsProperty):
+            value = value.valueAsString(self._context.expressionContext())[0]
+        return str(value or "")
+
+    def open_file(self, name: str) -> Output:
+        if self._algorithm.parameterDefinition(name).type() == "rasterDestination":
+            destination = self._algorithm.parameterAsOutputLayer(self._parameters, name, self._context)
+        else:
+            destination = self._algorithm.parameterAsFileOutput(self._parameters, name, self._context)
+        return self._register(Output(name, destination, Path(destination)))
+
+    def open_layer(
+        self, name: str, fields: QgsFields, wkb_type: Any, crs: QgsCoordinateReferenceSystem, keep_fids: bool
+    ) -> Output:
+        output = self._register(self._plan_layer(name))
+        output.layout = (fields, wkb_type, crs)
+        value = self._parameters[name]
+        if output.staged is not None:
+            value = self._staged_definition(output, value)
+        flags = QgsFeatureSink.SinkFlags()
+        if not keep_fids:
+            flags |= QgsFeatureSink.SinkFlag.RegeneratePrimaryKey
+        output.sink, destination = self._algorithm.parameterAsSink(
+            {name: value}, name, self._context, fields, wkb_type, crs, flags
+        )
+        if output.staged is None:
+            output.destination = destination
+            if (layer := self._context.temporaryLayerStore().mapLayer(destination)) is not None:
+                layer.setCrs(crs)  # QGIS 3.22 gives a memory layer without a CRS EPSG:4326
+        return output
+
+    def commit(self) -> dict[str, str]:
+        """Put every output in its place."""
+        for output in self._opened:
+            output.close()
+        for output in self._opened:
+            if output.staged is not None and output.target is not None:
+                _publish(output, output.staged, output.target)
+                self._load_on_completion(output)
+            self._style_on_loading(output)
+        return {output.name: output.destination for output in self._opened}
+
+    def withdraw(self) -> None:
+        """After a failure, keep QGIS from loading what was begun."""
+        begun = {output.destination for output in self._opened}
+        pending = self._context.layersToLoadOnCompletion()
+        self._context.setLayersToLoadOnCompletion({key: value for key, value in pending.items() if key not in begun})
+
+    def clean_up(self) -> None:
+        for output in self._opened:
+            output.close()
+            if output.staged is not None:
+                shutil.rmtree(output.staged.parent, ignore_errors=True)
+
+    def _plan_layer(self, name: str) -> Output:
+        destination, value = self.destination(name), self._parameters[name]
+        appends = isinstance(value, QgsProcessingOutputLayerDefinition) and value.useRemapping()
+        provider, colon, uri = destination.partition(":")
+        if provider == "ogr" and not appends:
+            parts = QgsDataSourceUri(uri)
+            if parts.database().lower().endswith(".gpkg") and parts.table():
+                return Output(
+                    name, f"{parts.database()}|layername={parts.table()}", Path(parts.database()), parts.table()
+                )
+        # One letter before the colon is a Windows drive.
+        has_provider = bool(colon) and len(provider) > 1 and provider.isalnum()
+        if appends or has_provider or destination == QgsProcessing.TEMPORARY_OUTPUT or destination.startswith("/vsi"):
+            return Output(name, destination)
+        if not Path(destination).suffix:
+            destination += "." + self._algorithm.parameterDefinition(name).defaultFileExtension()
+        return Output(name, destination, Path(destination))
+
+    def _register(self, output: Output) -> Output:
+        if output.target is not None:
+            for other in self._opened:
+                if other.target == output.target and (
+                    other.table == output.table or None in (other.table, output.table)
+                ):
+                    raise InputError(
+                        tr(
+                            "{first} and {second} both go to {file}. Give each its own file or GeoPackage table.",
+                            first=other.name,
+                            second=output.name,
+                            file=output.target,
+                        )
+                    )
+            output.staged = staging_folder(output.target) / output.target.name
+        self._opened.append(output)
+        return output
+
+    def _staged_definition(self, output: Output, value: Any) -> QgsProcessingOutputLayerDefinition:
+        definition = QgsProcessingOutputLayerDefinition(str(output.staged))
+        options = dict(value.createOptions) if isinstance(value, QgsProcessingOutputLayerDefinition) else {}
+        if output.table:
+            options["layerName"] = output.table
+        definition.createOptions = options
+        return definition
+
+    def _load_on_completion(self, output: Output) -> None:
+        value = self._parameters[output.name]
+        if output.layout and isinstance(value, QgsProcessingOutputLayerDefinition) and value.destinationProject:
+            label = value.destinationName or self._algorithm.parameterDefinition(output.name).description()
+            details = QgsProcessingContext.LayerDetails(
+                label, value.destinationProject, output.name, QgsProcessingUtils.LayerHint.Vector
+            )
+            self._context.addLayerToLoadOnCompletion(output.destination, details)
+
+    def _style_on_loading(self, output: Output) -> None:
+        if output.style is None:
+            return
+        if (layer := self._context.temporaryLayerStore().mapLayer(output.destination)) is not None:
+            output.style(layer)
+        elif self._context.willLoadLayerOnCompletion(output.destination):
+            self._context.layerToLoadOnCompletionDetails(output.destination).setPostProcessor(_Styler(output.style))
+
+
+class _Styler(QgsProcessingLayerPostProcessorInterface):
+    waiting: set[_Styler] = set()  # noqa: RUF012  QGIS keeps no Python reference to a post-processor
+
+    def __init__(self, style: Style) -> None:
+        super().__init__()
+        self._style = style
+        self.waiting.add(self)
+
+    def postProcessLayer(self, layer: QgsMapLayer, context: QgsProcessingContext, feedback: Any) -> None:
+        self.waiting.discard(self)
+        self._style(layer)
+        layer.triggerRepaint()
+
+
+def _publish(output: Output, staged: Path, target: Path) -> None:
+    joins_others = output.table is not None and target.exists()
+    if output.table is not None and joins_others:
+        geopackage.copy_table(staged, target, output.table)
+    if output.style and output.layout and target.suffix.lower() == ".gpkg":
+        geopackage.save_style(target if joins_others else staged, output.table, _qml(output.style, *output.layout))
+    if not joins_others:
+        _move_files(staged.parent, target)
+
+
+def _move_files(folder: Path, target: Path) -> None:
+    written = sorted(folder.iterdir())
+    stale = [Path(f"{target}{ending}") for ending in _STALE_ENDINGS]
+    if target.suffix.lower() == ".shp":
+        stale += [target.with_suffix(suffix) for suffix in _STALE_SHAPEFILE_SUFFIXES]
+    try:
+        for path in written:
+            os.replace(path, target.parent / path.name)
+        for path in stale:
+            if folder / path.name not in written:
+                path.unlink(missing_ok=True)
+    except OSError as error:
+        raise unwritable(target, error.strerror) from None
+
+
+def _qml(style: Style, fields: QgsFields, wkb_type: Any, crs: QgsCoordinateReferenceSystem) -> str:
+    model = QgsMemoryProviderUtils.createMemoryLayer("style", fields, wkb_type, crs)
+    style(model)
+    document = QDomDocument()
+    model.exportNamedStyle(document)
+    return str(document.toString())

@@ -1,0 +1,42 @@
+"""The provider, which offers every algorithm in `algorithms/`."""
+
+from __future__ import annotations
+
+import importlib
+import pkgutil
+from pathlib import Path
+
+from qgis.core import QgsProcessingProvider
+from qgis.PyQt.QtGui import QIcon
+
+from ..core.i18n import set_language
+from . import algorithms, settings
+from .algorithm import Algorithm
+
+PROVIDER_ID = "datumworks"
+ICON = Path(__file__).resolve().parent.parent / "icon.svg"
+
+
+class Provider(QgsProcessingProvider):
+    def id(self) -> str:
+        return PROVIDER_ID
+
+    def name(self) -> str:
+        return "Datumworks"
+
+    def icon(self) -> QIcon:
+        return QIcon(str(ICON))
+
+    def svgIconPath(self) -> str:
+        return str(ICON)
+
+    def supportsNonFileBasedOutput(self) -> bool:
+        return True
+
+    def loadAlgorithms(self) -> None:
+        set_language(settings.locale())
+        for found in pkgutil.iter_modules(algorithms.__path__):
+            module = importlib.import_module(f"{algorithms.__name__}.{found.name}")
+            for member in vars(module).values():
+                if isinstance(member, type) and issubclass(member, Algorithm) and member.__module__ == module.__name__:
+                    self.addAlgorithm(member())

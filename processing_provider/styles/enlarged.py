@@ -1,0 +1,96 @@
+"""Styles that enlarge what is millimetres long. The factor is a layer variable, and stands in the legend."""
+
+from __future__ import annotations
+
+import re
+
+from qgis.core import (
+    QgsArrowSymbolLayer,
+    QgsExpressionContextUtils,
+    QgsGeometryGeneratorSymbolLayer,
+    QgsLineSymbol,
+    QgsRuleBasedRenderer,
+    QgsSymbol,
+    QgsVectorLayer,
+    QgsVectorSimplifyMethod,
+)
+from qgis.PyQt.QtGui import QColor
+
+from ...core.i18n import tr
+from ...core.report import palette
+from . import Style
+from .symbols import tinted_fill
+
+VARIABLE = "datumworks_enlargement"
+FACTOR = f"to_real(@{VARIABLE})"
+_IN_LABEL = re.compile(r" ×[0-9.e+]+$")
+
+
+def scaled_about(x: str, y: str) -> str:
+    """An expression for the geometry, enlarged about the point that two expressions give."""
+    return f"affine_transform($geometry, ({x}) * (1 - {FACTOR}), ({y}) * (1 - {FACTOR}), 0, {FACTOR}, {FACTOR})"
+
+
+FROM_START = scaled_about("x(start_point($geometry))", "y(start_point($geometry))")
+FROM_CENTRE = scaled_about("(x_min($geometry) + x_max($geometry)) / 2", "(y_min($geometry) + y_max($geometry)) / 2")
+
+
+def enlarged(factor: float, *rules: tuple[str, str, str, QgsSymbol]) -> Style:
+    """A rule is a legend label, a filter ("" for all), a geometry expression that uses `FACTOR`, and its symbol."""
+
+    def style(layer: QgsVectorLayer) -> None:
+        root = QgsRuleBasedRenderer.Rule(None)
+        for label, condition, geometry, drawn in rules:
+            generator = QgsGeometryGeneratorSymbolLayer.create({"geometryModifier": geometry})
+            generator.setSymbolType(drawn.type())
+            generator.setSubSymbol(drawn.clone())
+            symbol = QgsSymbol.defaultSymbol(layer.geometryType())
+            symbol.changeSymbolLayer(0, generator)
+            root.appendChild(QgsRuleBasedRenderer.Rule(symbol, filterExp=condition, label=label))
+        layer.setRenderer(QgsRuleBasedRenderer(root))
+        # At its true size a shape is below one pixel, and QGIS would simplify it away.
+        exact = QgsVectorSimplifyMethod()
+        exact.setSimplifyHints(QgsVectorSimplifyMethod.SimplifyHint.NoSimplification)
+        layer.setSimplifyMethod(exact)
+        set_enlargement(layer, factor)
+
+    return style
+
+
+def enlargement(layer: QgsVectorLayer) -> float | None:
+    """The factor of a layer in one of these styles."""
+    value = QgsExpressionContextUtils.layerScope(layer).variable(VARIABLE)
+    return float(value) if value else None
+
+
+def set_enlargement(layer: QgsVectorLayer, factor: float) -> None:
+    QgsExpressionContextUtils.setLayerVariable(layer, VARIABLE, float(factor))
+    if isinstance(layer.renderer(), QgsRuleBasedRenderer):
+        renderer = layer.renderer().clone()
+        for rule in renderer.rootRule().children():
+            rule.setLabel(f"{_IN_LABEL.sub('', rule.label())} ×{factor:.10g}")
+        layer.setRenderer(renderer)
+    layer.triggerRepaint()
+
+
+def arrow(colour: str) -> QgsLineSymbol:
+    shaft = QgsArrowSymbolLayer()
+    shaft.setIsCurved(False)
+    shaft.setArrowWidth(0.45)
+    shaft.setArrowStartWidth(0.45)
+    shaft.setHeadLength(2.2)
+    shaft.setHeadThickness(0.9)
+    shaft.setColor(QColor(colour))
+    shaft.subSymbol().symbolLayer(0).setStrokeColor(QColor(0, 0, 0, 0))
+    symbol = QgsLineSymbol()
+    symbol.changeSymbolLayer(0, shaft)  # the constructor would not take ownership
+    return symbol
+
+
+def arrows(factor: float, label: str = "") -> Style:
+    """Lines as arrows. `core.report.palette.suitable_enlargement` gives a factor."""
+    return enlarged(factor, (label or tr("Displacement"), "", FROM_START, arrow(palette.ARROW)))
+
+
+def ellipses(factor: float, label: str = "", colour: str = palette.ELLIPSE) -> Style:
+    return enlarged(factor, (label or tr("Standard ellipse"), "", FROM_CENTRE, tinted_fill(colour)))

@@ -1,0 +1,137 @@
+"""The base of all algorithms, through a small algorithm that copies a table."""
+
+import sqlite3
+
+import numpy as np
+import pytest
+from qgis.core import (
+    QgsProcessingContext,
+    QgsProcessingException,
+    QgsProcessingOutputLayerDefinition,
+    QgsProject,
+    QgsVectorLayer,
+)
+from qgis.PyQt.QtCore import QDate
+
+from datumworks.core.errors import InputError
+from datumworks.processing_provider.algorithm import Algorithm
+from datumworks.processing_provider.styles import enlarged
+from support.layers import Feedback, as_layer, make_layer, rows_of
+
+
+class Copy(Algorithm):
+    algorithm_name, group_name = "copy", "networks"
+
+    def displayName(self):
+        return "Copy"
+
+    def declare(self, add):
+        add.source("INPUT", "Input")
+        add.table_options()
+        add.choice("END", "End", ["well", "with an error", "cancelled", "without scipy"])
+        add.layer_output("OUTPUT", "Copy")
+        add.layer_output("SECOND", "Second copy")
+        add.report_output()
+        add.value_output("SUM", "Sum")
+
+    def process(self, job):
+        table = job.table("INPUT")
+        job.write_layer("OUTPUT", table, enlarged.arrows(500) if table.shapes else None)
+        job.write_layer("SECOND", table)
+        job.write_report(lambda: "new")
+        if job.choice("END") == 1:
+            raise InputError("Stop.")
+        if job.choice("END") == 2:
+            job.call(job.feedback.cancel)
+        if job.choice("END") == 3:
+            raise ModuleNotFoundError(name="scipy.sparse")
+        return {"SUM": np.nansum(table.numbers("distance"))}
+
+
+@pytest.fixture
+def copy(qgis_app):
+    import processing
+
+    return lambda context=None, **parameters: processing.run(
+        Copy().create(), parameters, feedback=Feedback(), context=context, is_child_algorithm=context is not None
+    )
+
+
+@pytest.fixture
+def lines(qgis_app):
+    rows = [{"name": "007", "n": 1, "distance": 2.5, "wkt": "LineString Z (0 0 1, 3 4 2)"}, {"name": None}]
+    return make_layer(rows, "LineStringZ", "EPSG:5514")
+
+
+@pytest.mark.parametrize("file", [None, "out.gpkg", "out.shp"])
+def test_attributes_and_geometry_come_through(copy, lines, tmp_path, file):
+    result = copy(INPUT=lines, OUTPUT=str(tmp_path / file) if file else "memory:")
+    first, second = rows_of(result["OUTPUT"])
+    assert (first["name"], first["n"], first["distance"], result["SUM"]) == ("007", 1, 2.5, 2.5)
+    assert [(vertex.x(), vertex.y(), vertex.z()) for vertex in first["geometry"].vertices()] == [(0, 0, 1), (3, 4, 2)]
+    assert (second["name"], second["n"], second["distance"], second["geometry"].isEmpty()) == (None, None, None, True)
+    assert not list(tmp_path.glob(".*"))
+
+
+def test_a_date_keeps_its_type(copy):
+    layer = QgsVectorLayer("None?field=day:date", "days", "memory")
+    feature = next(make_layer([{"day": ""}]).getFeatures())
+    feature.setAttributes([QDate(2020, 2, 29)])
+    layer.dataProvider().addFeature(feature)
+    assert rows_of(copy(INPUT=layer, OUTPUT="memory:")["OUTPUT"])[0]["day"] == QDate(2020, 2, 29)
+
+
+@pytest.mark.parametrize("file", [None, "out.gpkg"])
+def test_a_layer_without_a_crs_stays_without(copy, tmp_path, file):
+    from datumworks.processing_provider.reading import crs_text
+
+    layer = make_layer([{"id": 1, "wkt": "LineString (0 0, 1000 0)"}], "LineString")
+    assert (
+        crs_text(as_layer(copy(INPUT=layer, OUTPUT=str(tmp_path / file) if file else "memory:")["OUTPUT"]).crs()) == ""
+    )
+
+
+@pytest.mark.parametrize(("end", "message"), [(1, "Stop."), (2, "Cancelled"), (3, "install.*scipy")])
+def test_a_run_that_fails_leaves_existing_files_as_they_were(copy, lines, tmp_path, end, message):
+    outputs = {"OUTPUT": tmp_path / "old.gpkg", "REPORT": tmp_path / "old.html"}
+    for path in outputs.values():
+        path.write_text("old")
+    with pytest.raises(QgsProcessingException, match=message) as raised:
+        copy(
+            INPUT=lines, END=end, SECOND=str(tmp_path / "new.shp"), **{key: str(path) for key, path in outputs.items()}
+        )
+    assert "Traceback" not in str(raised.value)
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"old.gpkg": "old", "old.html": "old"}
+
+
+def test_tables_share_a_geopackage_and_keep_their_style_when_replaced(copy, lines, tmp_path):
+    path = tmp_path / "all.gpkg"
+    outputs = {name: f"ogr:dbname='{path}' table=\"{name.lower()}\" (geom)" for name in ("OUTPUT", "SECOND")}
+    for _ in range(2):
+        result = copy(INPUT=lines, **outputs)
+    assert [len(rows_of(result[name])) for name in outputs] == [2, 2]
+    layer = as_layer(result["OUTPUT"])
+    assert enlarged.enlargement(layer) == 500
+    assert layer.renderer().legendSymbolItems()[0].label() == "Displacement ×500"
+    assert sqlite3.connect(path).execute("select f_table_name from layer_styles").fetchall() == [("output",)]
+
+
+def test_two_outputs_cannot_overwrite_each_other(copy, lines, tmp_path):
+    with pytest.raises(QgsProcessingException, match="OUTPUT and SECOND both go to"):
+        copy(INPUT=lines, OUTPUT=str(tmp_path / "a.gpkg"), SECOND=str(tmp_path / "a.gpkg"))
+
+
+def test_a_file_is_styled_on_loading(copy, lines, tmp_path):
+    context, project, path = QgsProcessingContext(), QgsProject(), str(tmp_path / "out.shp")
+    copy(context, INPUT=lines, OUTPUT=QgsProcessingOutputLayerDefinition(path, project))
+    assert list(context.layersToLoadOnCompletion()) == [path]
+    layer = as_layer(path)
+    context.layerToLoadOnCompletionDetails(path).postProcessor().postProcessLayer(layer, context, None)
+    assert enlarged.enlargement(layer) == 500
+
+
+def test_any_column_can_be_named(copy):
+    layer = make_layer([{"HorDist": 4.0, "distance": 1.0}])
+    assert copy(INPUT=layer, COLUMNS="distance = hordist")["SUM"] == 4
+    with pytest.raises(QgsProcessingException, match="distance=Typo"):
+        copy(INPUT=layer, COLUMNS="distance=Typo")
