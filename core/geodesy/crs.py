@@ -13,7 +13,8 @@ from ..arrays import Floats
 from ..errors import InputError
 from ..i18n import tr
 from ..units import DEGREE
-from .ellipsoid import GRS80, Ellipsoid
+from .ellipsoid import BESSEL, GRS80, Ellipsoid
+from .krovak import MODIFIED_05, MODIFIED_95, PLAIN, Krovak, is_standard
 
 _COMPASS = {"east": (1, 0), "west": (-1, 0), "north": (0, 1), "south": (0, -1)}
 
@@ -76,6 +77,29 @@ class Crs:
     def is_krovak(self) -> bool:
         return self.is_projected and "krovak" in self._known.coordinate_operation.method_name.lower()
 
+    @cached_property
+    def krovak(self) -> Krovak | None:
+        """Our own projection for a Křovák CRS. PROJ has the modified one only from 9.4."""
+        if not (self.is_krovak and self.ellipsoid.resembles(BESSEL)):
+            return None
+        conversion = self._known.coordinate_operation
+        if "modified" in conversion.method_name.lower():
+            # PROJ's definitions leave out the coefficients, so the datum tells the two sets apart.
+            return MODIFIED_95 if self._known.datum.name.endswith("95") else MODIFIED_05
+        parameters = {str(each.code): each.value * each.unit_conversion_factor for each in conversion.params}
+        return PLAIN if is_standard(parameters, self.prime_meridian) else None
+
+    @property
+    def prime_meridian(self) -> float:
+        """Its longitude from Greenwich."""
+        meridian = self._known.prime_meridian
+        return float(meridian.longitude * meridian.unit_conversion_factor)
+
+    @cached_property
+    def geographic(self) -> Crs:
+        """Longitude and latitude on the same datum."""
+        return self.drawable if self.is_geocentric else self._base
+
     @property
     def is_mirrored(self) -> bool:
         """Whether QGIS draws it as a mirror image, as it does EPSG:5513."""
@@ -117,12 +141,16 @@ class Crs:
 
     def to_geodetic(self, horizontal: Floats) -> tuple[Floats, Floats]:
         """Latitude and longitude on the CRS's own datum. NaN where the projection does not reach."""
+        if self.krovak is not None:
+            return self.krovak.unproject(horizontal[:, 0], horizontal[:, 1])
         if self.is_plane:
             horizontal = self._base.from_stored(self._project(self.to_stored(horizontal), "INVERSE"))
         return horizontal[:, 1], horizontal[:, 0]
 
     def from_geodetic(self, lat: Floats, lon: Floats) -> Floats:
         """(n, 2) horizontal coordinates. NaN where the projection does not reach."""
+        if self.krovak is not None:
+            return np.column_stack(self.krovak.project(lat, lon))
         angles = np.column_stack([lon, lat])
         return self.from_stored(self._project(self._base.to_stored(angles), "FORWARD")) if self.is_plane else angles
 
@@ -161,10 +189,7 @@ class Crs:
 
     @cached_property
     def _origin(self) -> Floats:
-        if not self.is_geographic:
-            return np.zeros(2)
-        meridian = self._known.prime_meridian
-        return np.array([meridian.longitude * meridian.unit_conversion_factor, 0.0])
+        return np.array([self.prime_meridian if self.is_geographic else 0.0, 0.0])
 
     @cached_property
     def _axes(self) -> Floats:

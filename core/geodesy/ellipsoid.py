@@ -24,6 +24,10 @@ class Ellipsoid:
         """The square of the first eccentricity."""
         return self.f * (2 - self.f)
 
+    def resembles(self, other: Ellipsoid) -> bool:
+        """Whether both axes agree within a metre, as those of GRS80 and WGS 84 do."""
+        return abs(self.a - other.a) < 1 and abs(self.b - other.b) < 1
+
     def meridian_radius(self, lat: Floats) -> Floats:
         return self.a * (1 - self.e2) / (1 - self.e2 * np.sin(lat) ** 2) ** 1.5
 

@@ -1,0 +1,138 @@
+"""Geoid files with one value to a node: GTX, GSI's .asc and the ISG format."""
+
+from __future__ import annotations
+
+import re
+import struct
+
+import numpy as np
+
+from ..arrays import Floats
+from ..cells import parse_number, parse_sexagesimal
+from ..errors import InputError
+from ..grids.grid import Grid
+from ..grids.model import Content, GridModel
+from ..i18n import tr
+from ..units import DEGREE
+from .grid_text import Body, check_size, count_fault, exact_degrees, header_fault
+
+_GTX_HEADER = struct.Struct(">4d2i")  # south, west, two steps, rows, columns
+_GTX_GAP = np.float32(-88.8888)
+_GSI_HEADER = re.compile(
+    rb" *" + rb"(-?\d{1,3}\.\d+) +" * 4 + rb"(\d{1,9}) +(\d{1,9}) +\d+ *([ -~]*?) *\r?\n",
+)
+_GSI_GAP = 999.0
+_ISG_ENTRY = re.compile(r"^([^:=\n]+)[:=](.*)$", re.MULTILINE)
+_FOOT = 0.3048
+
+
+def is_gtx(head: bytes) -> bool:
+    """The format has no mark, so its header must make sense."""
+    if len(head) < _GTX_HEADER.size:
+        return False
+    south, west, lat_step, lon_step, rows, columns = _GTX_HEADER.unpack_from(head)
+    return (
+        abs(south) <= 91 and abs(west) <= 361 and 1e-7 < lat_step < 91 and 1e-7 < lon_step < 181 and rows > 0 < columns
+    )
+
+
+def read_gtx(content: bytes, name: str) -> GridModel:
+    south, west, lat_step, lon_step, rows, columns = _GTX_HEADER.unpack_from(content)
+    check_size(name, rows, columns)
+    if (present := (len(content) - _GTX_HEADER.size) // 4) != rows * columns:
+        raise count_fault(name, f"{rows} × {columns}", rows * columns, present)
+    values = np.frombuffer(content, ">f4", present, _GTX_HEADER.size).astype(np.float32).reshape(rows, columns)
+    with np.errstate(invalid="ignore"):  # a signalling NaN
+        values[(values == _GTX_GAP) | ~(np.abs(values) < 1000)] = np.nan
+    return GridModel((degree_grid((west, south), (lon_step, lat_step), values),), Content.GEOID, name)
+
+
+def is_gsi_geoid(head: bytes) -> bool:
+    return _GSI_HEADER.match(head) is not None
+
+
+def read_gsi_geoid(content: bytes, name: str) -> GridModel:
+    header = _GSI_HEADER.match(content)
+    if header is None:
+        raise header_fault(name, "1", content[:40])
+    south, west, lat_step, lon_step = (exact_degrees(float(word)) for word in header.groups()[:4])
+    rows, columns = int(header[5]), int(header[6])
+    if min(lat_step, lon_step) <= 0:
+        raise header_fault(name, "3, 4", min(lat_step, lon_step))
+    check_size(name, rows, columns)
+    values = Body(content, name, 1).values(rows * columns, f"{rows} × {columns}").reshape(rows, columns)
+    values[values == _GSI_GAP] = np.nan
+    grid = degree_grid((west, south), (lon_step, lat_step), values)
+    return GridModel((grid,), Content.GEOID, name, header[7].decode())
+
+
+def is_isg(head: bytes) -> bool:
+    return b"begin_of_head" in head
+
+
+def read_isg(content: bytes, name: str) -> GridModel:
+    """Versions 1.0 and 2.0 of the International Service for the Geoid's format, for a grid in degrees."""
+    start, end = content.find(b"begin_of_head"), content.find(b"end_of_head")
+    if end < start:
+        raise header_fault(name, "end_of_head", "")
+    header = _IsgHeader(content[start:end], name)
+    header.expect("data format", "grid")
+    header.expect("coord type", "geodetic")
+    header.expect("data ordering", "n-to-s,w-to-e")
+    in_feet = header.expect("data units", "meters", "feet") == "feet" or header.text("units") == "feet"
+    south, lat_step, rows = header.axis("lat", "nrows")
+    west, lon_step, columns = header.axis("lon", "ncols")
+    check_size(name, rows, columns)
+    body = Body(content, name, content.count(b"\n", 0, end) + 1)
+    values = body.values(rows * columns, "nrows, ncols").reshape(rows, columns)[::-1]
+    values[values == parse_number(header.text("nodata"))] = np.nan
+    grid = degree_grid((west, south), (lon_step, lat_step), values * (_FOOT if in_feet else 1))
+    return GridModel((grid,), Content.GEOID, name, header.text("model name"))
+
+
+def degree_grid(origin: tuple[float, float], spacing: tuple[float, float], values: Floats) -> Grid:
+    """A grid of one band, from a header in degrees."""
+    return Grid((origin[0] * DEGREE, origin[1] * DEGREE), (spacing[0] * DEGREE, spacing[1] * DEGREE), values[None])
+
+
+class _IsgHeader:
+    def __init__(self, content: bytes, name: str) -> None:
+        # The degree sign comes in UTF-8, Latin-1 or Shift-JIS.
+        text = re.sub(rb"(?<=\d)(\xc2\xb0|\xb0|\x81\x8b)", b"d", content[:10_000]).decode("utf-8", "replace")
+        self._entries = {key.strip().lower(): value.strip() for key, value in _ISG_ENTRY.findall(text)}
+        self._name = name
+
+    def text(self, key: str) -> str:
+        return self._entries.get(key, "")
+
+    def expect(self, key: str, *allowed: str) -> str:
+        value = self.text(key).lower().replace(" ", "")
+        if value.strip("-") and value not in allowed:
+            raise InputError(
+                tr(
+                    "{file}: the header field {field} is '{value}', and only '{known}' can be read. "
+                    "Convert the file to GeoTIFF.",
+                    file=self._name,
+                    field=key,
+                    value=self.text(key)[:40],
+                    known=allowed[0],
+                )
+            )
+        return value
+
+    def axis(self, axis: str, count_key: str) -> tuple[float, float, int]:
+        """The first node, the step and the count. The limits are the outer nodes, or the edges of their cells."""
+        low, high, step, count = map(self._number, (f"{axis} min", f"{axis} max", f"delta {axis}", count_key))
+        cells = (high - low) / step if step > 1e-9 else 0
+        if count < 2 or cells < 0.5 or count != round(count) or round(cells) not in (count, count - 1):
+            raise header_fault(self._name, count_key, self.text(count_key))
+        step = (high - low) / round(cells)
+        return (low + step / 2 if round(cells) == count else low), step, int(count)
+
+    def _number(self, key: str) -> float:
+        value = parse_number(self.text(key))
+        if value is None:
+            value = parse_sexagesimal(self.text(key))
+        if value is None or not abs(value) < 1e9:
+            raise header_fault(self._name, key, self.text(key))
+        return exact_degrees(value)
