@@ -1,0 +1,234 @@
+"""The JSON file of a fitted transformation: its model, its identical points and the settings of its field."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import dataclass
+from enum import IntEnum
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from .. import files
+from ..arrays import Floats, Texts
+from ..errors import InputError
+from ..geodesy.crs import Crs
+from ..i18n import tr
+from ..units import DEGREE
+
+FORMAT = "datumworks transformation"
+VERSION = 1
+MAX_DEGREE = 9
+MAX_POWER = 16.0
+_LARGEST = 1e12  # no coordinate or parameter comes near it, and its powers still fit a float
+
+_Choice = TypeVar("_Choice", bound=IntEnum)
+
+
+class ModelKind(IntEnum):
+    """The values are those of the parameter `MODEL`."""
+
+    SEVEN_PARAMETERS = 0
+    THREE_SHIFTS = 1
+    PLANE_SIMILARITY = 2
+    AFFINE = 3
+    CONFORMAL_POLYNOMIAL = 4
+
+    @property
+    def is_spatial(self) -> bool:
+        return self in (ModelKind.SEVEN_PARAMETERS, ModelKind.THREE_SHIFTS)
+
+    def parameter_count(self, degree: int) -> int:
+        return (7, 3, 4, 6, 2 * degree + 2)[self]
+
+
+class FieldKind(IntEnum):
+    """The values are those of the parameter `RESIDUAL_FIELD`."""
+
+    NONE = 0
+    INVERSE_DISTANCE = 1
+    TRIANGLES = 2
+    KRIGING = 3
+
+
+class Heights(IntEnum):
+    """What a transformation does with a height."""
+
+    IGNORED = 0  # the source had none
+    USED = 1  # only the source had them: they enter the calculation and stay as they are
+    TRANSFORMED = 2
+
+
+@dataclass(frozen=True, eq=False)
+class TransformationRecord:
+    """All that defines a fitted transformation, in metres and radians."""
+
+    source: Crs
+    target: Crs
+    origin: tuple[float, float]  # longitude and latitude of the plane onto which geographic coordinates go
+    model: ModelKind
+    parameters: Floats
+    centre: tuple[float, float]  # plane models work on (position − centre) / radius
+    radius: float
+    heights: Heights
+    ids: Texts
+    points: Floats  # (n, 3): the identical points in the source
+    residuals: Floats  # (n, 3): target − model, east, north and up
+    field: FieldKind = FieldKind.NONE
+    power: float = 2.0  # of the inverse distance, or of the variogram
+    reach: float = 40e3  # of the inverse distance
+    nugget: float = 0.0  # of the variogram, as a share of its rise over the spacing of the points
+    accuracy: float | None = None  # the RMS of the leave-one-out errors
+
+
+def write_transformation(record: TransformationRecord, path: str | Path) -> None:
+    head = {
+        "format": FORMAT,
+        "format_version": VERSION,
+        "source_crs": record.source.text,
+        "target_crs": record.target.text,
+        "origin": [angle / DEGREE for angle in record.origin],
+        "heights": record.heights.name.lower(),
+        "accuracy": record.accuracy,
+        "model": {
+            "kind": record.model.name.lower(),
+            "parameters": record.parameters.tolist(),
+            "centre": record.centre,
+            "radius": record.radius,
+        },
+        "field": {
+            "kind": record.field.name.lower(),
+            "power": record.power,
+            "reach": record.reach,
+            "nugget": record.nugget,
+        },
+        "ids": record.ids.tolist(),
+        "points": (record.points / _units(record.source)).tolist(),
+        "residuals": record.residuals.round(7).tolist(),
+    }
+    entries = (f'  "{key}": {json.dumps(value, ensure_ascii=False, allow_nan=False)}' for key, value in head.items())
+    with files.replacing(path) as staged:
+        staged.write_text("{\n" + ",\n".join(entries) + "\n}\n", encoding="utf-8")
+
+
+def read_transformation(path: str | Path) -> TransformationRecord:
+    name = Path(path).name
+    content = files.read_bytes(path)
+    try:
+        document = json.loads(content)
+    except (ValueError, RecursionError):
+        document = None
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise InputError(
+            tr(
+                "{file} is no transformation file, or it is cut short. Write one by fitting identical points.",
+                file=name,
+            )
+        )
+    if document.get("format_version") != VERSION:
+        raise InputError(
+            tr(
+                "{file} has format version {found}, and this Datumworks reads version {known}. Update the plugin.",
+                file=name,
+                found=str(document.get("format_version"))[:20],
+                known=VERSION,
+            )
+        )
+    return _decoded(_Entries(document, name))
+
+
+def _units(crs: Crs) -> Floats:
+    """Of a point's three numbers in the file."""
+    return np.ones(3) if crs.is_plane else np.array([DEGREE, DEGREE, 1.0])
+
+
+@dataclass(frozen=True)
+class _Entries:
+    """The values of a document, each by a path such as `model.kind`, and checked as it is taken."""
+
+    document: dict[str, Any]
+    file: str
+
+    def require(self, holds: object, key: str) -> None:
+        if not holds:
+            raise InputError(
+                tr(
+                    "In {file}, the entry '{key}' is missing or invalid. Fit the transformation again.",
+                    file=self.file,
+                    key=key,
+                )
+            )
+
+    def value(self, key: str) -> Any:
+        value: Any = self.document
+        for part in key.split("."):
+            self.require(isinstance(value, dict) and part in value, key)
+            value = value[part]
+        return value
+
+    def text(self, key: str) -> str:
+        self.require(isinstance(self.value(key), str), key)
+        return str(self.value(key))
+
+    def choice(self, key: str, choices: type[_Choice]) -> _Choice:
+        self.require(self.text(key).upper() in choices.__members__, key)
+        return choices[self.text(key).upper()]
+
+    def numbers(self, key: str, *shape: int) -> Floats:
+        """An array of a shape, in which −1 is any length."""
+        value = self.value(key)
+        try:
+            cells = np.array(value, dtype=object)
+            plain = cells.ndim == len(shape) and set(map(type, cells.flat)) <= {int, float}
+            values = cells.astype(float) if plain else None
+        except (ValueError, OverflowError):
+            values = None
+        self.require(values is not None and (np.abs(values) < _LARGEST).all(), key)
+        self.require(all(wanted in (-1, found) for wanted, found in zip(shape, cells.shape)), key)
+        return np.asarray(values)
+
+    def number(self, key: str, low: float, high: float = _LARGEST) -> float:
+        value = float(self.numbers(key))
+        self.require(low <= value <= high, key)
+        return value
+
+    def crs(self, key: str) -> Crs:
+        crs = Crs(self.text(key))
+        try:
+            _ = crs.ellipsoid
+        except (InputError, ValueError):
+            self.require(False, key)
+        return crs
+
+
+def _decoded(entries: _Entries) -> TransformationRecord:
+    source, model = entries.crs("source_crs"), entries.choice("model.kind", ModelKind)
+    field = entries.choice("field.kind", FieldKind)
+    parameters = entries.numbers("model.parameters", -1)
+    degree = len(parameters) // 2 - 1
+    entries.require(len(parameters) == model.parameter_count(min(max(degree, 1), MAX_DEGREE)), "model.parameters")
+    points = entries.numbers("points", -1, 3)
+    ids = entries.value("ids")
+    entries.require(isinstance(ids, list) and len(ids) == len(points) and set(map(type, ids)) == {str}, "ids")
+    lon, lat = entries.numbers("origin", 2).tolist()
+    entries.require(abs(lon) <= 180 and abs(lat) <= 90, "origin")
+    east, north = entries.numbers("model.centre", 2).tolist()
+    return TransformationRecord(
+        source=source,
+        target=entries.crs("target_crs"),
+        origin=(lon * DEGREE, lat * DEGREE),
+        model=model,
+        parameters=parameters,
+        centre=(east, north),
+        radius=entries.number("model.radius", 1e-3),
+        heights=entries.choice("heights", Heights),
+        ids=np.array(ids, dtype=object),
+        points=points * _units(source),
+        residuals=entries.numbers("residuals", len(points), 3),
+        field=field,
+        power=entries.number("field.power", 0.1, 1.99 if field is FieldKind.KRIGING else MAX_POWER),
+        reach=entries.number("field.reach", 1e-3),
+        nugget=entries.number("field.nugget", 1e-9 if field is FieldKind.KRIGING else 0),
+        accuracy=None if entries.value("accuracy") is None else entries.number("accuracy", 0),
+    )

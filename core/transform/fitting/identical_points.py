@@ -1,0 +1,196 @@
+"""The points that two layers share: their coordinates on both sides, and their weights."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...arrays import Floats, Ints, Mask, Texts
+from ...errors import InputError, listed
+from ...geodesy.crs import Crs
+from ...geodesy.positions import read_positions
+from ...i18n import tr
+from ...table import Table
+from ...units import MM
+from .frames import middle_of
+
+
+@dataclass(frozen=True, eq=False)
+class IdenticalPoints:
+    ids: Texts
+    names: tuple[str, str]  # of the two layers
+    source_crs: Crs
+    target_crs: Crs
+    origin: tuple[float, float]  # longitude and latitude of the middle, where a side is geographic
+    source: Floats  # (n, 3) points; a height that is not known is filled in
+    target: Floats
+    has_height: Mask  # (n, 2), in the source and in the target
+    deviations: Floats  # (n, 3) m, of the difference; all 1 mm if none are given
+    is_weighted: bool
+    is_used: Mask  # by the column `use`
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    @property
+    def has_heights(self) -> Mask:
+        """On both sides."""
+        return self.has_height.all(axis=1)
+
+    def take(self, rows: Ints | Mask) -> IdenticalPoints:
+        names = ("ids", "source", "target", "has_height", "deviations", "is_used")
+        return replace(self, **{name: getattr(self, name)[rows] for name in names})
+
+    def refuse_unplaced(self, in_source: Mask, in_target: Mask) -> None:
+        for name, unplaced in zip(self.names, (in_source, in_target)):
+            if unplaced.any():
+                raise InputError(
+                    tr(
+                        "These points of {table} lie where the projection does not reach: {points}. "
+                        "Check the CRSs, and whether the axes are swapped.",
+                        table=name,
+                        points=listed(self.ids[unplaced]),
+                    )
+                )
+
+
+def match_points(source: Table, target: Table, warnings: list[str]) -> IdenticalPoints:
+    """Pair the points by `id`, in the order of the source. What cannot be paired is named in `warnings`."""
+    tables = (
+        replace(source, name=source.name or tr("the source")),
+        replace(target, name=target.name or tr("the target")),
+    )
+    sides = [_Side.of(table, warnings) for table in tables]
+    first, second = (side.take(rows) for side, rows in zip(sides, _common_rows(sides[0], sides[1], warnings)))
+    has_height = np.column_stack([~np.isnan(side.points[:, 2]) for side in (first, second)])
+    _fill_heights(first.points[:, 2], second.points[:, 2], has_height)
+    geographic = [side.points for side in (first, second) if not side.crs.is_plane]
+    deviations = _deviations(first.table, second.table, warnings)
+    return IdenticalPoints(
+        ids=first.ids,
+        names=(first.table.name, second.table.name),
+        source_crs=first.crs,
+        target_crs=second.crs,
+        origin=middle_of(geographic[0]) if geographic else (0.0, 0.0),
+        source=first.points,
+        target=second.points,
+        has_height=has_height,
+        deviations=np.full((len(first.ids), 3), MM) if deviations is None else deviations,
+        is_weighted=deviations is not None,
+        is_used=first.table.flags("use", True) & second.table.flags("use", True),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _Side:
+    table: Table
+    crs: Crs
+    ids: Texts
+    points: Floats
+
+    @classmethod
+    def of(cls, table: Table, warnings: list[str]) -> _Side:
+        table.require("id")
+        positions = read_positions(table)
+        warnings.extend(positions.warnings)
+        ids, height = table.ids(), table.numbers("ellipsoidal_height")
+        if not positions.crs.is_local:
+            height = np.where(np.isnan(height), positions.crs.ellipsoid.to_geodetic(positions.geocentric)[2], height)
+        height = np.where(np.isnan(height), positions.height, height)
+        # Many formats write a Z of zero for a point that has none.
+        if not np.nan_to_num(height).any() and not np.isnan(height).all():
+            height[:] = np.nan
+        usable = (ids != "") & ~np.isnan(positions.horizontal[:, 0])
+        if not usable.any():
+            raise InputError(tr("{table} has no point with an id and coordinates. Check the layer.", table=table.name))
+        if not usable.all():
+            warnings.append(
+                tr(
+                    "These rows of {table} have no id or no coordinates, and are left out: {rows}.",
+                    table=table.name,
+                    rows=listed(table.rows[~usable]),
+                )
+            )
+        side = cls(table, positions.crs, ids, np.column_stack([positions.horizontal, height])).take(usable)
+        side.refuse_repeated_ids()
+        return side
+
+    def take(self, rows: Ints | Mask) -> _Side:
+        return _Side(self.table.take(rows), self.crs, self.ids[rows], self.points[rows])
+
+    def refuse_repeated_ids(self) -> None:
+        distinct, counts = np.unique(self.ids, return_counts=True)
+        repeated = distinct[counts > 1]
+        if len(repeated):
+            raise InputError(
+                tr(
+                    "{table} has duplicate ids: {points}. The first stands in rows {rows}. Give each point one row.",
+                    table=self.table.name,
+                    points=listed(repeated),
+                    rows=listed(self.table.rows[self.ids == repeated[0]]),
+                )
+            )
+
+
+def _common_rows(first: _Side, second: _Side, warnings: list[str]) -> tuple[Ints, Ints]:
+    _, in_first, in_second = np.intersect1d(first.ids, second.ids, assume_unique=True, return_indices=True)
+    if not len(in_first):
+        raise InputError(
+            tr(
+                "No id of {source} ({source_ids}) matches an id of {target} ({target_ids}). "
+                "Give identical points the same id in both layers.",
+                source=first.table.name,
+                source_ids=listed(first.ids, 3),
+                target=second.table.name,
+                target_ids=listed(second.ids, 3),
+            )
+        )
+    for side, rows, other in ((first, in_first, second), (second, in_second, first)):
+        if len(rows) < len(side.ids):
+            warnings.append(
+                tr(
+                    "These ids of {table} have no match in {other}, and are left out: {points}.",
+                    table=side.table.name,
+                    other=other.table.name,
+                    points=listed(np.delete(side.ids, rows)),
+                )
+            )
+    order = np.argsort(in_first)
+    return in_first[order], in_second[order]
+
+
+def _fill_heights(source: Floats, target: Floats, known: Mask) -> None:
+    """A source point without a height takes the mean, as it will when it is transformed."""
+    both = known.all(axis=1)
+    given = source[known[:, 0]] if known[:, 0].any() else target[known[:, 1]]
+    source[~known[:, 0]] = given.mean() if len(given) else 0.0
+    target[~both] = source[~both] + (np.median(target[both] - source[both]) if both.any() else 0.0)
+
+
+def _deviations(source: Table, target: Table, warnings: list[str]) -> Floats | None:
+    """Of target − source, from the columns of both layers. None if neither gives any."""
+    given = [variances for variances in map(_variances, (source, target)) if variances is not None]
+    if not given:
+        return None
+    deviations = np.sqrt(np.sum(given, axis=0))
+    if not deviations.any():
+        return None
+    if not deviations[:, :2].all():
+        warnings.append(tr("A standard deviation of zero is taken as the smallest of the others."))
+    return np.maximum(deviations, deviations[deviations > 0].min()) * MM
+
+
+def _variances(table: Table) -> Floats | None:
+    """In mm², from `sd_east`, `sd_north` and `sd_height`, else `sd`, else `weight`."""
+    columns = {name: table.numbers(name) for name in ("sd_east", "sd_north", "sd_height", "sd", "weight")}
+    for name, values in columns.items():
+        table.refuse((values <= 0) if name == "weight" else (values < 0), name, tr("is not positive"))
+    general = np.where(np.isnan(columns["sd"]), 1 / columns["weight"], columns["sd"] ** 2)
+    east, north, up = (np.where(np.isnan(columns[name]), general, columns[name] ** 2) for name in list(columns)[:3])
+    if np.isnan(east).all() and np.isnan(north).all():
+        return None
+    for name, values in (("sd_east", east), ("sd_north", north)):
+        column = next((each for each in (name, "sd", "weight") if table.has(each)), name)
+        table.refuse(np.isnan(values), column, tr("is empty, but other points have a standard deviation"))
+    return np.column_stack([east, north, np.where(np.isnan(up), (east + north) / 2, up)])

@@ -1,0 +1,199 @@
+"""Screening for points that are not identical: each is tested against what its neighbours predict without it.
+
+Suspects are set aside, the worst of each neighbourhood first. Then each is tested against the points that remain,
+and comes back if it passes. So false points neither hide each other nor take a good neighbour with them.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Array, Floats, Ints, Mask, Texts
+from ...errors import InputError
+from ...i18n import tr
+from ...progress import Progress
+from ...units import MM
+from .estimation import Estimator
+from .fields import Nodes, batches
+from .frames import as_complex, own_plane
+from .variogram import Patches, Variogram, fit_variogram
+
+_NEIGHBOURS = 14
+_FIRST_VARIOGRAM = Variogram(power=1.2, nugget=1.0)  # until gross errors are out of the way
+_SMALLEST_SCALE = 0.5 * MM  # coordinates are rounded to millimetres
+_FALSE_ALARM = 0.002  # the chance of rejecting some point of a small clean set
+_MOST_ON_TRIAL = 8
+_MEDIANS = np.array([1.1774, 0.6745])  # of the length of a standard normal vector, in position and in height
+
+
+def screen(estimator: Estimator, fewest: int, threshold: float, limit: float | None, progress: Progress) -> Texts:
+    """For each point, why it is rejected, or "". `threshold` is in standard deviations and `limit` in metres."""
+    test = _Test(estimator, max(fewest, len(estimator.points) // 2 + 1), threshold, limit or np.inf, progress)
+    test.set_aside(threshold, 0.0)
+    test.fit_variogram()
+    test.set_aside(threshold, 0.5)
+    # In a small set one false point inflates every error, so the worst stand trial however they look.
+    for _ in range(min(_MOST_ON_TRIAL, max(len(estimator.points) // 4, 1)) * (len(estimator.points) < 200)):
+        test.set_aside_the_worst()
+    test.take_back()
+    test.set_aside(np.inf, 0.9)
+    return test.reasons()
+
+
+@dataclass(frozen=True, eq=False)
+class _Errors:
+    lengths: Floats  # (n, 2) m, in position and in height
+    relative: Floats  # the same, each over what its neighbourhood's geometry leads one to expect
+
+
+class _Test:
+    def __init__(self, estimator: Estimator, fewest: int, threshold: float, limit: float, progress: Progress) -> None:
+        points = estimator.points
+        self._estimator, self._fewest, self._threshold, self._limit = estimator, fewest, threshold, limit
+        self._progress = progress
+        self._positions = own_plane(points.source_crs, points.origin).flat(points.source)
+        self._spacing = Nodes(self._positions).spacing
+        self._tests_heights = estimator.kind.is_spatial and bool(points.has_heights.all())
+        deviations = np.hypot(*points.deviations[:, :2].T)
+        self._weakness = np.maximum(deviations / np.median(deviations), 1)
+        self._variogram = _FIRST_VARIOGRAM
+        self._kept = np.ones(len(points), dtype=bool)
+        self._estimate = estimator.fit(self._kept)
+        self._members = np.zeros((len(points), 0), dtype=int)
+        self._weights: Array = np.zeros(0)
+        self._rims, self._variances = np.zeros((2, len(points)))
+        self._errors = self._predicted(self._kept)
+
+    def set_aside(self, threshold: float, done: float) -> None:
+        """Until no point exceeds the threshold, by a scale from medians, or the limit."""
+        while (spare := int(self._kept.sum()) - self._fewest) > 0:
+            self._progress.advance(done)
+            ratios = self._robust_ratios()
+            suspect = self._kept & ((ratios > threshold) | (self._errors.lengths[:, 0] > self._limit))
+            sizes = np.where(suspect, np.maximum(ratios, 1e-9), 0)
+            # A gross error bends the model, and with it makes suspects far away.
+            worst = suspect & (sizes >= sizes[self._members].max(axis=1)) & (sizes >= sizes.max() / 8)
+            rows = np.flatnonzero(worst)
+            if not len(rows) or not self._change(rows[np.argsort(-sizes[rows])][:spare]):
+                return
+
+    def set_aside_the_worst(self) -> None:
+        if self._kept.sum() > self._fewest:
+            relative = self._errors.relative
+            sizes = relative / np.maximum(np.median(relative[self._kept], axis=0) / _MEDIANS, _SMALLEST_SCALE)
+            self._change(np.array([np.argmax(np.where(self._kept, sizes.max(axis=1), -1))]))
+
+    def take_back(self) -> None:
+        while True:
+            self._progress.advance(0.8)
+            passes = (self._ratios().max(axis=1) <= self._critical()) & (self._errors.lengths[:, 0] <= self._limit)
+            rows = np.flatnonzero(passes & ~self._kept)
+            if not len(rows) or not self._change(rows):
+                return
+
+    def fit_variogram(self) -> None:
+        if self._kept.sum() > _NEIGHBOURS:
+            nodes = Nodes(self._positions[self._kept])
+            members = (np.cumsum(self._kept) - 1)[self._members[self._kept]]
+            residuals = as_complex(self._estimate.residuals[self._kept])
+            fitted = fit_variogram(nodes, members, residuals, self._progress.part(0.3, 0.4)).variogram
+            # Without some nugget, rounding alone would condemn two points that stand close together.
+            self._variogram, self._spacing = Variogram(fitted.power, max(fitted.nugget, 0.03)), nodes.spacing
+            self._errors = self._predicted(np.ones(len(self._kept), dtype=bool))
+
+    def reasons(self) -> Texts:
+        reasons = np.full(len(self._kept), "", dtype=object)
+        ratios, critical = self._ratios(), self._critical()
+        for row in np.flatnonzero(~self._kept):
+            reasons[row] = _reason(self._errors.lengths[row], ratios[row], critical, self._limit)
+        return reasons
+
+    def _change(self, rows: Ints) -> bool:
+        """Move points out of the kept ones or into them, unless the rest would not determine the model."""
+        kept = self._kept.copy()
+        kept[rows] = ~kept[rows]
+        try:
+            self._estimate = self._estimator.fit(kept, self._estimate)
+        except InputError:
+            return False
+        self._kept = kept
+        stale = Nodes(self._positions[rows]).nearest(self._positions, 1)[0][:, 0] <= self._rims * (1 + 1e-9)
+        self._errors = self._predicted(stale)
+        return True
+
+    def _predicted(self, stale: Mask) -> _Errors:
+        """The errors of all points. Only `stale` ones have had a change among their neighbours."""
+        count, size = len(self._kept), min(_NEIGHBOURS, int(self._kept.sum()) - 1)
+        if self._members.shape[1] != size + 1 or size < _NEIGHBOURS:
+            stale = np.ones(count, dtype=bool)
+            self._members, self._weights = (
+                np.zeros((count, size + 1), dtype=int),
+                np.zeros((count, size), dtype=complex),
+            )
+        self._weigh(np.flatnonzero(stale), size)
+        errors = self._estimate.errors_without(np.arange(count), (self._members[:, 1:], self._weights))
+        lengths = np.nan_to_num(
+            np.column_stack([np.hypot(*errors[:, :2].T), np.abs(errors[:, 2]) * self._tests_heights])
+        )
+        expected = np.sqrt(self._variances) * self._estimate.inflation * self._weakness
+        expected = expected[:, None] / np.median(expected)
+        return _Errors(lengths, lengths / expected)
+
+    def _weigh(self, rows: Ints, size: int) -> None:
+        """Krige each of these points from the nearest kept ones."""
+        kept = np.flatnonzero(self._kept)
+        nodes, power = Nodes(self._positions[kept]), self._variogram.power
+        for batch in batches(len(rows), 1024):
+            self._progress.check()
+            own = rows[batch]
+            near = kept[nodes.nearest(self._positions[own], size + 1)[1]]
+            others = np.take_along_axis(near, np.argsort(near == own[:, None], axis=1, kind="stable")[:, :size], axis=1)
+            patches = Patches.of(self._positions, np.column_stack([own, others]), self._spacing)
+            row = patches.inverse_rows(power, self._variogram.nugget, 1)[:, 0]
+            self._members[own], self._rims[own] = patches.members, patches.rims
+            self._weights[own], self._variances[own] = -row[:, 1:] / row[:, :1], patches.rise(power) / row[:, 0].real
+
+    def _robust_ratios(self) -> Floats:
+        relative = self._errors.relative
+        overall = np.maximum(np.median(relative[self._kept], axis=0) / _MEDIANS, _SMALLEST_SCALE)
+        ratios = (relative / overall).max(axis=1)
+        # Only suspects need the scale of their neighbourhood.
+        rows = np.flatnonzero(ratios > self._threshold)
+        local = np.median(relative[self._members[rows, 1:]], axis=1) / _MEDIANS
+        ratios[rows] = (relative[rows] / np.maximum(overall, local)).max(axis=1)
+        return ratios
+
+    def _ratios(self) -> Floats:
+        """Errors in standard deviations: those of all kept points, or of the neighbours where they are rougher."""
+        variances = self._errors.relative**2 / [2, 1]
+        local = variances[self._members[:, 1:]].mean(axis=1)
+        scales = np.sqrt(np.maximum(variances[self._kept].mean(axis=0), local))
+        return self._errors.relative / np.maximum(scales, _SMALLEST_SCALE)
+
+    def _critical(self) -> float:
+        """The threshold, or more where few points give the scale: a quantile of F with 2 and f degrees of freedom."""
+        freedom = max(self._estimate.freedom * (2 / 3 if self._tests_heights else 1), 1)
+        chance = _FALSE_ALARM / len(self._kept)
+        widening = np.sqrt(freedom * np.expm1(-2 / freedom * np.log(chance)) / (-2 * np.log(chance)))
+        return float(widening * self._threshold * min(1, np.sqrt(-2 * np.log(chance)) / 4.5))
+
+
+def _reason(lengths: Floats, ratios: Floats, critical: float, limit: float) -> str:
+    position, height = lengths / MM
+    if lengths[0] > limit or ratios.max() <= critical:
+        return tr(
+            "It misses its neighbours by {error:.0f} mm; the limit is {limit:g} mm.", error=position, limit=limit / MM
+        )
+    if ratios[0] > critical:
+        return tr(
+            "It misses its neighbours by {error:.0f} mm, {ratio:.1f} times their scatter.",
+            error=position,
+            ratio=ratios[0],
+        )
+    return tr(
+        "Its height misses its neighbours by {error:.0f} mm, {ratio:.1f} times their scatter.",
+        error=height,
+        ratio=ratios[1],
+    )

@@ -1,0 +1,156 @@
+"""A fitted transformation as a chain of steps: into the model's frame, the model, out again, and the field."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+from scipy.spatial import ConvexHull, QhullError
+
+from ...arrays import Floats, Mask
+from ...errors import InputError
+from ...formats.transformation_file import FieldKind, Heights, TransformationRecord, read_transformation
+from ...i18n import tr
+from ..operation import Method, Operation
+from ..steps import Chain, Step, covered, points_of
+from .fields import Field, FieldStep, InverseDistance, Nodes, Triangles, packed
+from .frames import Frame, as_pairs, model_frames, own_plane
+from .kriging import Kriging
+from .models import MODEL_NAMES, Model, make_model
+from .variogram import Variogram
+
+
+@dataclass(frozen=True, eq=False)
+class Transformation:
+    record: TransformationRecord
+
+    @cached_property
+    def frames(self) -> tuple[Frame, Frame]:
+        record = self.record
+        return model_frames(record.source, record.target, record.origin, record.model.is_spatial)
+
+    @cached_property
+    def model(self) -> Model:
+        record, is_datum_shift = self.record, all(frame.is_geocentric for frame in self.frames)
+        return make_model(record.model, record.parameters, record.centre, record.radius, is_datum_shift)
+
+    @cached_property
+    def mean_height(self) -> float:
+        """Of the identical points in the source. A point without a height is taken to lie there."""
+        return float(self.record.points[:, 2].mean())
+
+    @cached_property
+    def smooth(self) -> Chain:
+        """The model alone, from the source's horizontal coordinates to the target's."""
+        chain = Chain((self.frames[0].chain, self.model, self.frames[1].chain.inverted()))
+        if not self.record.model.is_spatial or self.record.heights is Heights.TRANSFORMED:
+            return chain
+        return Chain((_KeepingHeights(chain, self.mean_height if self.record.heights is Heights.IGNORED else None),))
+
+    @cached_property
+    def target_plane(self) -> Frame:
+        return own_plane(self.record.target, self.record.origin)
+
+    @cached_property
+    def nodes(self) -> Nodes:
+        """Where the model puts the identical points, which is where their residuals belong."""
+        return Nodes(self.target_plane.flat(self.smooth.forward(self.record.points)))
+
+    @cached_property
+    def field(self) -> FieldStep | None:
+        record = self.record
+        if record.field is FieldKind.NONE:
+            return None
+        variogram = Variogram(record.power, record.nugget)
+        field = make_field(record.field, self.nodes, record.residuals, record.power, record.reach, variogram)
+        return FieldStep(field, self.target_plane)
+
+    @cached_property
+    def chain(self) -> Chain:
+        return self.smooth if self.field is None else Chain((self.smooth, self.field))
+
+    def is_among_points(self, source: Floats) -> Mask:
+        """Which source points lie within the convex hull of the identical points."""
+        plane = own_plane(self.record.source, self.record.origin)
+        try:
+            sides = ConvexHull(as_pairs(plane.flat(self.record.points))).equations
+        except QhullError:
+            return np.zeros(len(source), dtype=bool)
+        positions, inside = plane.flat(source), np.ones(len(source), dtype=bool)
+        for east, north, constant in sides:
+            inside &= east * positions.real + north * positions.imag + constant < 0.01
+        return inside
+
+
+def make_field(
+    kind: FieldKind, nodes: Nodes, residuals: Floats, power: float, reach: float, variogram: Variogram | None = None
+) -> Field:
+    if kind is FieldKind.INVERSE_DISTANCE:
+        return InverseDistance(nodes, packed(residuals), power, reach)
+    if kind is FieldKind.TRIANGLES:
+        return Triangles(nodes, packed(residuals))
+    return Kriging(nodes, packed(residuals), variogram)
+
+
+def load_transformation(path: str | Path) -> Transformation:
+    """From a file that `write_transformation` wrote."""
+    transformation = Transformation(read_transformation(path))
+    with np.errstate(all="ignore"):
+        is_sound = _is_sound(transformation)
+    if not is_sound:
+        raise InputError(
+            tr(
+                "The points and the model in {file} do not fit together. Fit the transformation again.",
+                file=Path(path).name,
+            )
+        )
+    return transformation
+
+
+def load_operation(path: str | Path) -> Operation:
+    """The transformation of a file, to apply to a layer."""
+    transformation = load_transformation(path)
+    record = transformation.record
+    method = Method(f"{Path(path).name} ({tr(MODEL_NAMES[record.model])})", transformation.chain, record.accuracy)
+    notes = () if record.heights is Heights.TRANSFORMED else (tr("This transformation does not change heights."),)
+    return Operation(record.source, record.target, method, default_height=transformation.mean_height, notes=notes)
+
+
+def _is_sound(transformation: Transformation) -> bool:
+    record, positions = transformation.record, transformation.nodes.positions
+    if not (np.abs(positions) < 1e12).all() or not covered(transformation.smooth.forward(record.points)).all():
+        return False
+    if record.field is FieldKind.NONE:
+        return True
+    return len(positions) >= 3 and transformation.nodes.are_distinct
+
+
+@dataclass(frozen=True)
+class _KeepingHeights(Step):
+    """A spatial step whose change of height is not known, and so not applied. Its inverse is exact all the same."""
+
+    step: Step
+    height: float | None  # at which every point is taken to lie; None for its own
+
+    def forward(self, points: Floats) -> Floats:
+        moved = self.step.forward(_at(points, self._heights(points)))
+        return _at(moved, points[:, 2])
+
+    def inverse(self, points: Floats) -> Floats:
+        wanted = self._heights(points)
+        low, high = (self.step.inverse(_at(points, wanted + rise)) for rise in (0, 100))
+        # Along a normal, the source's height is linear in the target's.
+        rise = 100 * (wanted - low[:, 2]) / (high[:, 2] - low[:, 2])
+        return _at(self.step.inverse(_at(points, wanted + rise)), points[:, 2])
+
+    def describe(self) -> str:
+        return self.step.describe()
+
+    def _heights(self, points: Floats) -> Floats:
+        return points[:, 2] if self.height is None else np.full(len(points), self.height)
+
+
+def _at(points: Floats, heights: Floats) -> Floats:
+    return points_of(points[:, 0], points[:, 1], heights)
