@@ -204,9 +204,9 @@ class Job:
 
         layer = None if reading.is_table_file(value) else self.call(self._layer, value)
         if reading.is_table_file(value):
-            table = read_table(value)
+            table = self._without_guessed_crs(read_table(value))
         elif layer is not None and (path := self.call(reading.file_behind, layer)):
-            table = read_table(path)
+            table = self._without_guessed_crs(read_table(path))
             if len(table) == self.call(layer.featureCount):
                 table = replace(table, feature_ids=np.arange(1, len(table) + 1))
         else:
@@ -215,6 +215,10 @@ class Job:
                 raise self._unreadable(value)
             table = self.call(self._read_features, features, progress or self._standstill, in_crs)
         return self._with_options(table) if self.algorithm.parameterDefinition("COLUMNS") else table
+
+    def _without_guessed_crs(self, table: Table) -> Table:
+        is_chosen = self.algorithm.parameterDefinition("CRS") and self.crs("CRS")
+        return replace(table, crs="") if is_chosen else table
 
     def _read_features(self, source: QgsFeatureSource, progress: Progress, in_crs: str) -> Table:
         self._fields_read.update({field.name(): QgsField(field) for field in source.fields()})
