@@ -38,6 +38,9 @@ def read_setups(records: list[Record], builder: NetworkBuilder) -> list[Setup]:
     for setup in setups:
         if not setup.station:
             _assume_station(setup, reader.names, reader.given, builder)
+        builder.point(setup.station)
+    # A resection that was made again is the better one.
+    for setup in reversed(setups):
         place(builder, setup.station, setup.position)
     return [setup for setup in setups if setup.sights]
 

@@ -1,1 +1,1 @@
-"""Loops."""
+"""Loops and routes of observations, and how well they close."""

@@ -1,0 +1,69 @@
+"""Checking observations before an adjustment: every loop, route and traverse against its tolerance."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ..errors import InputError
+from ..grids.model import GridModel
+from ..i18n import tr
+from ..progress import SILENT, Progress
+from ..table import Table
+from .kinds import NAMES
+from .levelling.reduction import reduce_sections
+from .levelling.sections import read_benchmarks
+from .levelling_settings import LevellingSettings
+from .loops.closures import Closures, closure_table, failure_warnings
+from .loops.traverses import close_traverses
+from .loops.vectors import close_vectors
+from .network import Network
+from .reading.remarks import Remarks
+from .settings import Settings
+
+
+@dataclass(frozen=True)
+class LoopCheck:
+    network: Network
+    settings: Settings
+    closures: Closures
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+    def table(self) -> Table:
+        return closure_table(self.closures, self.network, self.settings.angle_unit)
+
+
+def close_loops(
+    points: Table | None,
+    observations: Sequence[Table],
+    levelling: LevellingSettings | None = None,
+    settings: Settings | None = None,
+    bouguer: GridModel | None = None,
+    progress: Progress = SILENT,
+) -> LoopCheck:
+    """Height differences, vectors and traverses each make their own loops. `settings` say how the tables are read."""
+    levelling, settings = levelling or LevellingSettings(), settings or Settings()
+    network = read_benchmarks(points, observations, settings, NAMES)
+    remarks = Remarks(list(network.notes), list(network.warnings))
+
+    def has(*kinds: str) -> bool:
+        return bool((network.observations.use & network.observations.of(*kinds)).any())
+
+    parts = []
+    if has("dh"):
+        reduction = reduce_sections(network, levelling, bouguer, remarks)
+        parts.append(reduction.closures(network, levelling.tolerances, progress.part(0.2, 0.6)))
+    if has("dx"):
+        parts.append(close_vectors(network, levelling.tolerances, progress.part(0.6, 0.8)))
+    if has("distance", "slope_distance") and has("direction", "angle", "azimuth"):
+        parts.append(close_traverses(network, levelling.tolerances, progress.part(0.8, 1.0), remarks.warnings))
+    if not parts:
+        raise InputError(
+            tr("There is nothing to close. Give height differences, vectors, or distances with angles or directions.")
+        )
+    closures = Closures.joined(parts)
+    if not len(closures):
+        remarks.warnings.append(tr("The observations form no loop, and no route between fixed points."))
+    warnings = (*remarks.warnings, *failure_warnings(closures))
+    return LoopCheck(network, settings, closures, tuple(remarks.notes), warnings)

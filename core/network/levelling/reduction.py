@@ -1,0 +1,83 @@
+"""Sections with their corrections, before any adjustment, and the closures of their loops."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...arrays import Floats, Mask
+from ...grids.model import GridModel
+from ...progress import Progress
+from ..graph import Forest
+from ..levelling_settings import LevellingSettings, Tolerances
+from ..loops.circuits import find_circuits
+from ..loops.closures import Closures, suspects
+from ..network import Network
+from ..reading.remarks import Remarks
+from .corrections import GravityField, read_gravity_field
+from .sections import KM, Sections, read_sections
+
+_PASSES = 3  # each shrinks the error of the corrections several hundred times
+
+
+@dataclass(frozen=True)
+class Reduction:
+    sections: Sections
+    field: GravityField
+    forest: Forest  # of the sections
+    control: Floats  # for each point: its fixed or observed height, else NaN
+    heights: Floats  # the provisional ones on which the corrections rest
+    gravity_correction: Floats  # for each section: into the height system
+
+    @property
+    def corrected(self) -> Floats:
+        return self.sections.dh + self.sections.staff_correction + self.gravity_correction
+
+    def with_heights(self, heights: Floats) -> Reduction:
+        return replace(self, heights=heights, gravity_correction=self.field.corrections(self.sections, heights))
+
+    def carried(self, differences: Floats, known: Floats) -> Floats:
+        """Heights carried through the sections, so that in each part they meet the `known` ones in the mean."""
+        heights, part = self.forest.potentials(self.sections.links.mean(differences)), self.forest.part
+        has = np.isfinite(known)
+        count = np.maximum(np.bincount(part, has), 1)
+        return heights + (np.bincount(part, np.where(has, known - heights, 0.0)) / count)[part]
+
+    def in_part_with(self, points: Mask) -> Mask:
+        """For each point, whether sections join it to one of `points`."""
+        return (np.bincount(self.forest.part, points) > 0)[self.forest.part]
+
+    def closures(self, network: Network, tolerances: Tolerances, progress: Progress) -> Closures:
+        sections = self.sections
+        circuits = find_circuits(sections.links, np.isfinite(self.control), progress)
+        length, closure = circuits.lengths(sections.length), circuits.closures(self.corrected, self.control)
+        tolerance = np.where(circuits.is_route, tolerances.route, tolerances.loop) * np.sqrt(length / KM)
+        closures = Closures.of(circuits, ("loop", "route"), length, closure, tolerance)
+        return replace(
+            closures,
+            closure_raw=circuits.closures(sections.dh, self.control),
+            suspect=suspects(circuits, closures.passed, np.sign(closure), network.points.ids),
+        )
+
+
+def reduce_sections(
+    network: Network, settings: LevellingSettings, bouguer: GridModel | None, remarks: Remarks
+) -> Reduction:
+    sections = read_sections(network, settings, remarks)
+    field = read_gravity_field(network, sections, settings.height_system, bouguer, remarks)
+    control = _control_heights(network)
+    reduction = Reduction(sections, field, Forest.of(sections.links.graph), control, control, np.zeros(len(sections)))
+    known = np.where(reduction.in_part_with(np.isfinite(control)), control, network.points.coordinates[:, 2])
+    for _ in range(_PASSES):
+        heights = np.where(np.isnan(control), reduction.carried(reduction.corrected, known), control)
+        reduction = reduction.with_heights(heights)
+    return reduction
+
+
+def _control_heights(network: Network) -> Floats:
+    points, observations = network.points, network.observations
+    observed = observations.take(observations.use & observations.of("position_height"))
+    count = np.bincount(observed.start, minlength=len(points))
+    mean = np.bincount(observed.start, observed.value, len(points)) / np.where(count > 0, count, np.nan)
+    return np.where(points.fixed[:, 2], points.coordinates[:, 2], mean)

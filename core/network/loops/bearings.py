@@ -1,0 +1,102 @@
+"""What the directions, angles and azimuths of a network say about the sights from each station."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
+
+from ...arrays import Array, Floats, Ints
+from ...units import wrapped
+from ..graph import Forest
+from ..network import NONE, Network
+from .circuits import Links
+
+
+@dataclass(frozen=True)
+class Bearings:
+    """A sight is a station and a target. The sights of one bundle have known angles between them."""
+
+    point_count: int
+    keys: Ints  # of the sights, sorted
+    bundle: Ints
+    direction: Floats  # within its bundle
+    azimuth: Floats  # NaN where the bundle has no orientation
+
+    def angles(self, station: Ints, back: Ints, fore: Ints) -> Floats:
+        """Clockwise from `back` to `fore`. NaN where that was not observed."""
+        first, second = self._find(station, back), self._find(station, fore)
+        within = self.direction[second] - self.direction[first]
+        return np.where(self.bundle[first] == self.bundle[second], within, self.azimuth[second] - self.azimuth[first])
+
+    def azimuths(self, station: Ints, target: Ints) -> Floats:
+        return self.azimuth[self._find(station, target)]
+
+    def _find(self, station: Ints, target: Ints) -> Ints:
+        """The arrays end with a spare row of NaN, for a sight that was not observed."""
+        wanted = station.astype(np.int64) * self.point_count + target
+        slot = np.searchsorted(self.keys[:-1], wanted)
+        return np.where(self.keys[slot] == wanted, slot, NONE)
+
+
+def bearings_of(network: Network, fixed: Array) -> Bearings:
+    """`fixed` holds east + i·north of the fixed points, and NaN for the others."""
+    observations, size = network.observations, len(network.points)
+    directions, angles = (
+        observations.take(observations.use & observations.of(kind)) for kind in ("direction", "angle")
+    )
+    # Outside the plane model an azimuth counts from true north, and the traverse is computed in the grid.
+    azimuths = observations.take(observations.use & observations.of("azimuth") & network.frame.is_plane)
+    pairs = [
+        (directions.start, directions.end),
+        (angles.start, angles.back),
+        (angles.start, angles.end),
+        (azimuths.start, azimuths.end),
+        (azimuths.end, azimuths.start),
+    ]
+    keys, sights = np.unique(
+        np.concatenate([station.astype(np.int64) * size + target for station, target in pairs]), return_inverse=True
+    )
+    of_direction, of_back, of_fore, of_azimuth = np.split(sights, np.cumsum([len(each) for each, _ in pairs[:3]]))
+    # The zero of each set's circle is one more node.
+    zeros = len(keys) + directions.direction_set
+    bundle, direction = _station_adjustment(
+        int(zeros.max(initial=len(keys))) + 1,
+        np.concatenate([zeros, of_back]),
+        np.concatenate([of_direction, of_fore]),
+        np.concatenate([directions.value, angles.value]),
+    )
+    bundle, direction = bundle[: len(keys)], direction[: len(keys)]
+
+    line = fixed[keys % size] - fixed[keys // size]
+    between_fixed = np.flatnonzero(np.isfinite(line))
+    orienting = np.concatenate([between_fixed, of_azimuth])
+    known = np.concatenate([_azimuth_of(line[between_fixed]), azimuths.value, azimuths.value + np.pi])
+    turns = np.zeros(len(keys) + 1 + int(bundle.max(initial=0)), dtype=complex)
+    np.add.at(turns, bundle[orienting], np.exp(1j * (known - direction[orienting])))
+    azimuth = np.where(turns[bundle] == 0, np.nan, direction + np.angle(turns[bundle]))
+    return Bearings(
+        size, np.append(keys, NONE), np.append(bundle, NONE), np.append(direction, np.nan), np.append(azimuth, np.nan)
+    )
+
+
+def _azimuth_of(line: Array) -> Floats:
+    """Of east + i·north."""
+    return np.arctan2(line.real, line.imag)
+
+
+def _station_adjustment(size: int, start: Ints, end: Ints, angle: Floats) -> tuple[Ints, Floats]:
+    """The bundle and the mean direction of each node, from angles between nodes."""
+    if not len(angle):
+        return np.arange(size), np.zeros(size)
+    links = Links.of(size, start, end, np.ones(len(angle)))
+    one_of_each = np.zeros(len(links.graph.start))
+    one_of_each[links.link] = angle * links.sense
+    forest = Forest.of(links.graph)
+    rough = forest.potentials(one_of_each)
+    rows = np.tile(np.arange(len(angle)), 2)
+    design = sparse.csc_matrix((np.repeat([-1.0, 1.0], len(angle)), (rows, np.append(start, end))), (len(angle), size))
+    normal = design.T @ design + sparse.diags((forest.edge < 0).astype(float))
+    return forest.part, rough + spsolve(normal.tocsc(), design.T @ wrapped(angle - design @ rough))

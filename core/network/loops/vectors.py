@@ -1,0 +1,56 @@
+"""Loops of GNSS vectors, and their routes between fixed points."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...arrays import Floats
+from ...geodesy.ellipsoid import local_axes
+from ...progress import Progress
+from ...units import PPM
+from ..levelling_settings import Tolerances
+from ..network import Network
+from .circuits import Links, find_circuits
+from .closures import Closures, suspects
+
+
+def close_vectors(network: Network, tolerances: Tolerances, progress: Progress) -> Closures:
+    observations, points = network.observations, network.points
+    first = np.flatnonzero(observations.of("dx") & observations.use)
+    rows, raw = observations.take(first), observations.value[first[:, None] + np.arange(3)]
+    known, up = _positions_and_verticals(network)
+    vectors = raw + rows.instrument_height[:, None] * up[rows.start] - rows.target_height[:, None] * up[rows.end]
+
+    length = np.linalg.norm(vectors, axis=1)
+    links = Links.of(len(points), rows.start, rows.end, length)
+    circuits = find_circuits(links, np.asarray(points.fixed.all(axis=1)), progress)
+    components, raw_components = (
+        np.column_stack([circuits.closures(each[:, axis], known[:, axis]) for axis in range(3)])
+        for each in (vectors, raw)
+    )
+    total = circuits.lengths(length)
+    tolerance = tolerances.vector * np.sqrt(circuits.paths.counts) + tolerances.vector_ppm * PPM * total
+    closures = Closures.of(
+        circuits, ("vector_loop", "vector_route"), total, np.linalg.norm(components, axis=1), tolerance
+    )
+    largest = components[np.arange(len(total)), np.argmax(np.abs(components), axis=1)]
+    return replace(
+        closures,
+        closure_raw=np.linalg.norm(raw_components, axis=1),
+        components=components,
+        suspect=suspects(circuits, closures.passed, np.sign(largest), points.ids),
+    )
+
+
+def _positions_and_verticals(network: Network) -> tuple[Floats, Floats]:
+    """In the axes of the vectors. A point without coordinates takes the vertical in the middle of the others."""
+    frame, coordinates = network.frame, network.points.coordinates
+    if frame.is_plane:
+        return coordinates, np.tile([0.0, 0.0, 1.0], (len(coordinates), 1))
+    lat, lon = frame.geodetic(coordinates)
+    up = local_axes(lat, lon)[:, 2]
+    middle = np.nansum(up, axis=0)
+    up[np.isnan(lat)] = middle / (np.linalg.norm(middle) or 1.0)
+    return frame.ellipsoid.to_geocentric(lat, lon, coordinates[:, 2] + network.points.geoid), up
