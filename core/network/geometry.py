@@ -11,6 +11,7 @@ import pyproj
 
 from ..arrays import Floats, Ints
 from ..geodesy.ellipsoid import local_axes
+from ..progress import SILENT, Progress
 from .frame import Frame
 from .settings import Model
 from .term import Term, arctan2, chained, hypot, reciprocal
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 
 GROUP_PARAMETERS = ("distance_scale", "vector_scale", "rotation_east", "rotation_north", "rotation_up")
 _PROJECTION_STEP = 1.0  # m, for the derivatives of the projection
+_GEODESICS_AT_ONCE = 100_000
 _MEAN_RADIUS = 6_371_000.0  # m, for a plane without a place on the Earth
 
 
@@ -54,8 +56,8 @@ class Line(NamedTuple):
 class Geometry:
     """Each part is computed when a kind first asks for it, so a levelling network needs no positions."""
 
-    def __init__(self, frame: Frame, estimate: Estimate, pairs: Ints) -> None:
-        self.frame, self.estimate = frame, estimate
+    def __init__(self, frame: Frame, estimate: Estimate, pairs: Ints, progress: Progress = SILENT) -> None:
+        self.frame, self.estimate, self._progress = frame, estimate, progress
         self._pairs = pairs  # (2, k): the two points of each shared line, the lower index first
 
     def coordinate(self, role: str, points: Ints, axis: int) -> Term:
@@ -193,9 +195,14 @@ class Geometry:
         """The length of each shared line, and (3, 2k) headings: all from the first points, then from the second."""
         (lat, lon), (first, second) = self._geodetic, self._pairs
         solver = pyproj.Geod(a=self.frame.ellipsoid.a, f=self.frame.ellipsoid.f)
-        forward, backward, length = solver.inv(lon[first], lat[first], lon[second], lat[second], radians=True)
-        azimuths = np.concatenate([forward, backward])
-        return np.asarray(length), np.stack([azimuths, np.sin(azimuths), np.cos(azimuths)])
+        solved = np.empty((3, len(first)))
+        for begin in range(0, len(first), _GEODESICS_AT_ONCE):
+            self._progress.check()
+            span = slice(begin, begin + _GEODESICS_AT_ONCE)
+            one, other = first[span], second[span]
+            solved[:, span] = solver.inv(lon[one], lat[one], lon[other], lat[other], radians=True)
+        azimuths = solved[:2].ravel()
+        return solved[2], np.stack([azimuths, np.sin(azimuths), np.cos(azimuths)])
 
     @cached_property
     def _line_radius(self) -> Floats:

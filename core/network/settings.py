@@ -82,7 +82,7 @@ class Settings:
     length_limit: float | None = None
     variance_components: bool = False  # rescale each group and kind until its variance factor is 1
 
-    max_iterations: int = 30
+    max_iterations: int = 50
     tolerance: float = 0.01 * MM  # the iteration ends when no coordinate moves further
-    external_reliability: bool = True  # the effect of each minimal detectable bias on the coordinates
+    relative_ellipses: bool = False  # fill `Adjustment.lines`
     full_covariance: bool = False  # keep it in the result

@@ -13,7 +13,7 @@ from .kind import HORIZONTAL, Kind, Sights
 
 
 def _compute(geometry: Geometry, batch: Batch) -> Term:
-    on_grid = batch.rows.surface == Surface.PROJECTION
+    on_grid = (batch.rows.surface == Surface.PROJECTION) | geometry.frame.crs.is_local
     if on_grid.all():
         return scaled(geometry.grid_line(batch).length, geometry, batch)
     length = _above_ellipsoid(geometry, batch)

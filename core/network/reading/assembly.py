@@ -11,6 +11,7 @@ from ...arrays import Array, Floats, Mask
 from ...errors import InputError, listed
 from ...grids.model import GridModel
 from ...i18n import tr
+from ...progress import SILENT, Progress
 from ...table import Table
 from ...units import DEGREE, MM
 from ..error_model import standard_deviations
@@ -38,13 +39,14 @@ def read_network(
     geoid: GridModel | None = None,
     design: bool = False,
     kinds: Collection[str] = NAMES,
+    progress: Progress = SILENT,
 ) -> Network:
     """The network in these tables. A `design` needs no values; `kinds` names the value columns to read."""
     settings, remarks = settings or Settings(), Remarks()
     given = read_points(_points_table(points, observations), remarks)
     finder = PointFinder(given, settings.snap_tolerance)
     reader = ObservationReader(finder, settings, kinds, design, remarks)
-    observed = reader.read(observations or [Table({})])
+    observed = reader.read(observations or [Table({})], progress.part(0.1, 0.8))
     observed, correlations = read_correlations(
         observed, observations, covariances or Table({}), settings.angle_unit, remarks
     )

@@ -11,6 +11,7 @@ from ...arrays import Array, Floats, Ints, Mask
 from ...columns import column_key
 from ...errors import InputError
 from ...i18n import tr
+from ...progress import Progress
 from ...table import Table, map_distinct
 from ...units import MM, PPM, wrapped
 from ..kinds import KINDS, codes_of
@@ -39,19 +40,22 @@ class ObservationReader:
     def groups(self) -> tuple[str, ...]:
         return tuple(self._groups)
 
-    def read(self, tables: Sequence[Table]) -> Observations:
-        observations = joined([self._table(table, source) for source, table in enumerate(tables)])
+    def read(self, tables: Sequence[Table], progress: Progress) -> Observations:
+        shares = [progress.part(source / len(tables), (source + 1) / len(tables)) for source in range(len(tables))]
+        observations = joined([self._table(table, source, shares[source]) for source, table in enumerate(tables)])
         is_direction = observations.of("direction")
         keys = (observations.start * len(self._sets) + observations.direction_set)[is_direction]
         sets = np.full(len(observations), NONE)
         sets[is_direction] = np.unique(keys, return_inverse=True)[1]
         return replace(observations, direction_set=sets)
 
-    def _table(self, table: Table, source: int) -> Observations:
+    def _table(self, table: Table, source: int, progress: Progress) -> Observations:
         use = table.flags("use", default=True) if table.has("use") else np.ones(len(table), dtype=bool)
         reader = ValueReader(table, self._settings.angle_unit, use, self._kinds, self._is_plan, self._remarks)
         values = reader.read()
+        progress.advance(0.3)
         start, end, back = self._ends(table, values, use)
+        progress.advance(0.7)
         row = values.row
         observations = Observations(
             kind=values.kind,

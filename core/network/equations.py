@@ -1,0 +1,176 @@
+"""The observation equations of some rows of a network, and the numbering of their unknowns."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Floats, Ints, Mask
+from ..progress import SILENT, Progress
+from ..units import wrapped
+from .frame import Frame
+from .geoid import fill_from_nearest
+from .geometry import GROUP_PARAMETERS, Batch, Estimate, Geometry
+from .kinds import KINDS, Kind
+from .network import NONE, Network, Observations
+from .settings import EVERY_GROUP, Settings
+from .term import Variable
+
+# Orientations, scales and rotations are unknown as what they cause over this length, so all unknowns are metres.
+LEVER = 100.0  # m
+
+
+@dataclass(frozen=True)
+class Unknowns:
+    """The column of each unknown, or NONE. Coordinates come first, point by point."""
+
+    points: Ints  # (n, 3)
+    sets: Ints
+    groups: Ints  # (groups, GROUP_PARAMETERS)
+    station: Ints  # of each column; a group's parameters count as one more point
+
+    def __len__(self) -> int:
+        return len(self.station)
+
+    @property
+    def coordinate_count(self) -> int:
+        return int((self.points != NONE).sum())
+
+    def by_point(self, values: Floats) -> Floats:
+        """(n, 3) from a value for each column, with 0 where there is no unknown."""
+        return np.append(values, 0.0)[self.points]
+
+    def by_column(self, values: Floats | Mask) -> Floats:
+        """A value for each column from (n, 3), with 0 for what is no coordinate."""
+        spread = np.zeros(len(self))
+        spread[: self.coordinate_count] = values[self.points != NONE]
+        return spread
+
+
+class Equations:
+    """Those of the observations `rows`, in that order, with the components `free` as unknown coordinates."""
+
+    def __init__(self, network: Network, rows: Ints, free: Mask, settings: Settings) -> None:
+        self.network, self.rows = network, rows
+        observations = network.observations
+        self.pairs, line, back_line = _shared_lines(observations, rows, len(network.points))
+        self.batches: list[tuple[Kind, Ints, Batch]] = []
+        kinds = observations.kind[rows]
+        for code in np.flatnonzero(np.bincount(kinds)):
+            own = np.flatnonzero(kinds == code).astype(np.int32)
+            self.batches.append((KINDS[code], own, Batch(observations.take(rows[own]), line[own], back_line[own])))
+        self.unknowns = _numbered(network, rows, free, settings)
+
+    def computed(self, estimate: Estimate) -> Floats:
+        geometry, values = Geometry(self.network.frame, estimate, self.pairs), np.empty(len(self.rows))
+        for kind, own, batch in self.batches:
+            values[own] = kind.compute(geometry, batch).value
+        return values
+
+    def linearise(
+        self, estimate: Estimate, frame: Frame | None = None, progress: Progress = SILENT
+    ) -> tuple[Floats, sparse.csr_matrix]:
+        """Observed − computed, and the design matrix. Its pattern is the same for every estimate and frame."""
+        geometry = Geometry(frame or self.network.frame, estimate, self.pairs, progress)
+        misclosures = np.empty(len(self.rows))
+        entries, rows, columns = [], [], []
+        for kind, own, batch in self.batches:
+            progress.check()
+            term = kind.compute(geometry, batch)
+            gap = batch.rows.value - term.value
+            misclosures[own] = wrapped(gap) if kind.is_angle else gap
+            for variable in _variables(kind, term.partials):
+                column = self._columns(variable, batch.rows)
+                free = column != NONE
+                partial = term.partials[variable][free] if variable in term.partials else np.zeros(free.sum())
+                entries.append(partial / LEVER if variable[0] in ("set", "group") else partial)
+                rows.append(own[free])
+                columns.append(column[free])
+        places = (np.concatenate(rows), np.concatenate(columns))
+        return misclosures, sparse.csr_matrix((np.concatenate(entries), places), (len(self.rows), len(self.unknowns)))
+
+    def updated(self, estimate: Estimate, step: Floats) -> Estimate:
+        """The estimate after a correction to each unknown."""
+        network, unknowns, padded = self.network, self.unknowns, np.append(step, 0.0) / LEVER
+        moved = replace(
+            estimate,
+            coordinates=network.frame.moved(estimate.coordinates, unknowns.by_point(step)),
+            orientations=estimate.orientations + padded[unknowns.sets],
+            groups=estimate.groups + padded[unknowns.groups],
+        )
+        if network.geoid.grid is None:
+            return moved
+        geoid, deflection = network.geoid.at(network.frame, moved.coordinates, np.zeros(len(network.points), bool))
+        return replace(moved, geoid=geoid, deflection=deflection)
+
+    def _columns(self, variable: Variable, rows: Observations) -> Ints:
+        role, index = variable
+        if role == "set":
+            return self.unknowns.sets[rows.direction_set]
+        if role == "group":
+            return self.unknowns.groups[rows.group, index]
+        return self.unknowns.points[getattr(rows, role), index]
+
+
+def first_estimate(network: Network, coordinates: Floats, needed: Mask) -> Estimate:
+    """The estimate at these coordinates. A point without a height borrows that of the nearest point with one."""
+    geoid, deflection = network.geoid.at(network.frame, coordinates, needed)
+    filled = coordinates.copy()
+    fill_from_nearest(filled[:, 2], network.frame, coordinates)
+    sets = int(network.observations.direction_set.max(initial=NONE)) + 1
+    return Estimate(filled, geoid, deflection, np.zeros(sets), np.zeros((len(network.groups), len(GROUP_PARAMETERS))))
+
+
+def computed_values(network: Network, coordinates: Floats) -> Floats:
+    """What every observation would be at these coordinates, with each direction set oriented to zero."""
+    nothing = np.zeros((len(network.points), 3), dtype=bool)
+    equations = Equations(network, np.arange(len(network.observations)), nothing, Settings())
+    return equations.computed(first_estimate(network, coordinates, nothing[:, 0]))
+
+
+def _variables(kind: Kind, partials: Iterable[Variable]) -> list[Variable]:
+    roles = ("start", "end", "back")[: kind.points]
+    coordinates = [(role, axis) for role in roles for axis in range(3) if kind.depends_on[axis]]
+    return coordinates + [variable for variable in partials if variable[0] not in roles]
+
+
+def _shared_lines(observations: Observations, rows: Ints, count: int) -> tuple[Ints, Ints, Ints]:
+    """The distinct pairs of points, and each row's pair with its target and with its backsight."""
+    start = np.tile(observations.start[rows], 2)
+    target = np.concatenate([observations.end[rows], observations.back[rows]])
+    joined = target != NONE
+    start, target = start[joined], target[joined]
+    keys, inverse = np.unique(np.minimum(start, target) * count + np.maximum(start, target), return_inverse=True)
+    lines = np.full(len(joined), NONE, dtype=np.int32)
+    lines[joined] = inverse
+    return np.stack(np.divmod(keys, count)), lines[: len(rows)], lines[len(rows) :]
+
+
+def _numbered(network: Network, rows: Ints, free: Mask, settings: Settings) -> Unknowns:
+    observations, count = network.observations, len(network.points)
+    directions = rows[observations.direction_set[rows] != NONE]
+    station_of_set = np.full(int(observations.direction_set.max(initial=NONE)) + 1, NONE)
+    station_of_set[observations.direction_set[directions]] = observations.start[directions]
+    estimated = _estimated_parameters(network, rows, settings)
+    present = np.concatenate([free.ravel(), station_of_set != NONE, estimated.ravel()])
+    columns = np.where(present, np.cumsum(present) - 1, NONE).astype(np.int32)
+    points, sets, groups = np.split(columns, [free.size, free.size + len(station_of_set)])
+    station = [np.nonzero(free)[0], station_of_set[station_of_set != NONE], count + np.nonzero(estimated)[0]]
+    return Unknowns(points.reshape(-1, 3), sets, groups.reshape(estimated.shape), np.concatenate(station))
+
+
+def _estimated_parameters(network: Network, rows: Ints, settings: Settings) -> Mask:
+    """(groups, GROUP_PARAMETERS): those that are asked for, and that some row depends on."""
+
+    def wanted(names: tuple[str, ...], *kinds: str) -> Mask:
+        asked = np.array([EVERY_GROUP in names or group in names for group in network.groups])
+        if not asked.any():
+            return asked
+        groups = network.observations.group[rows[network.observations.of(*kinds)[rows]]]
+        return asked & (np.bincount(groups, minlength=len(asked)) > 0)
+
+    scales = [wanted(settings.scale_groups, "distance", "slope_distance"), wanted(settings.scale_groups, "dx")]
+    return np.column_stack(scales + 3 * [wanted(settings.rotation_groups, "dx")])

@@ -1,0 +1,199 @@
+"""Adjusting again with other weights: removal of blunders, robust weights and variance components."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from .. import lsq
+from ..arrays import Floats, Ints, Mask
+from ..progress import Progress
+from .geometry import Estimate
+from .iteration import LINEAR, Fit, Problem, iterate, oriented
+from .kinds import KINDS
+from .network import Observations
+from .settings import Settings, Sigmas
+
+_MOST_ROUNDS = 40
+_SETTLED = 0.005  # a relative change of the weights
+_LEAST_REDUNDANCY = 2.0  # of a variance component that is applied
+_LEAST_VARIANCE_FACTOR = 1e-6
+_MEDIAN_DEVIATION = 0.6745  # of a standard normal value
+# Residuals this much too large throughout, with this much redundancy, show wrong standard deviations and not blunders.
+_WRONG_SCALE, _AMPLE_DOF = 1.5, 30
+_HUBER_LIMIT = 1.5
+_MOST_REMOVED_UNCONVERGED = 10
+
+
+@dataclass(frozen=True)
+class Assessed:
+    """A fit with its precision and reliability."""
+
+    fit: Fit
+    cofactors: lsq.Cofactors
+    reliability: lsq.Reliability
+
+    @property
+    def w(self) -> Floats:
+        return self.reliability.w(self.fit.residuals)
+
+
+@dataclass(frozen=True)
+class Weighted:
+    """The state of the weights. Arrays run over the rows of the problem."""
+
+    assessed: Assessed
+    removed: tuple[int, ...] = ()
+    variance_factors: Floats | float = 1.0  # from variance components
+    robust_factors: Floats | float = 1.0  # on the weights
+    test_scale: float = 1.0  # by which |w| was divided, where all standard deviations are too small
+    settled: bool = True
+
+    @property
+    def fit(self) -> Fit:
+        return self.assessed.fit
+
+
+def assessed(problem: Problem, fit: Fit, progress: Progress) -> Assessed:
+    datum = problem.free_datum(fit.factor, problem.datum.chosen)
+    cofactors = lsq.invert(fit.factor, datum, progress.part(0, 0.6))
+    unknowns = problem.equations.unknowns
+    is_coordinate = np.arange(len(unknowns)) < unknowns.coordinate_count
+    return Assessed(fit, cofactors, lsq.assess(cofactors, is_coordinate, progress.part(0.6, 1)))
+
+
+def whole_observations(observations: Observations, rows: Ints) -> Ints:
+    """A label for each row, which the three components of a vector or position share."""
+    families = [kind.family or kind.name for kind in KINDS]
+    place = np.array([code - families.index(family) for code, family in enumerate(families)])
+    return rows - place[observations.kind[rows]]
+
+
+def component_labels(observations: Observations, rows: Ints) -> tuple[Ints, Ints]:
+    """The distinct variance components as group · kinds + first kind, and that of each row."""
+    first_kind = observations.kind[whole_observations(observations, rows)]
+    keys = observations.group[rows] * len(KINDS) + first_kind
+    present = np.flatnonzero(np.bincount(keys))
+    return present, np.searchsorted(present, keys)
+
+
+def limit_excess(observations: Observations, rows: Ints, residuals: Floats, settings: Settings) -> Floats:
+    """The size of each residual as a share of its absolute limit."""
+    limits = [(settings.angle_limit if kind.is_angle else settings.length_limit) or np.inf for kind in KINDS]
+    return np.abs(residuals) / np.array(limits)[observations.kind[rows]]
+
+
+def outside_test(state: Assessed, variances: Floats) -> Floats:
+    """The w of rows that took no part: each residual against its own and the network's uncertainty."""
+    return state.fit.residuals / np.sqrt(variances + state.reliability.adjusted_variance)
+
+
+def with_variance_components(problem: Problem, state: Weighted, progress: Progress) -> Weighted:
+    _, labels = component_labels(problem.equations.network.observations, problem.equations.rows)
+    for share in _rounds(progress):
+        found = lsq.variance_components(state.assessed.reliability, state.fit.residuals, labels)
+        factors = np.where(found.redundancy >= _LEAST_REDUNDANCY, np.nan_to_num(found.factor, nan=1.0), 1.0)[labels]
+        factors = np.maximum(factors * state.variance_factors, _LEAST_VARIANCE_FACTOR) / state.variance_factors
+        if not state.fit.converged or np.abs(factors - 1).max() < _SETTLED:
+            return state
+        again = _refitted(problem, state.fit.estimate, state.fit.weights.scaled(factors), share)
+        state = replace(state, assessed=again, variance_factors=state.variance_factors * factors)
+    return replace(state, settled=False)
+
+
+def without_blunders(problem: Problem, state: Weighted, progress: Progress) -> Weighted:
+    """Remove the worst observation until none fails. Those that fit the final result after all come back, once."""
+    whole = state.fit.weights
+    labels = whole_observations(problem.equations.network.observations, problem.equations.rows)
+    removed: list[int] = []
+    may_return, unconverged = True, 0
+    for share in _rounds(progress, len(labels)):
+        scale = _test_scale(problem.settings, state.assessed.w, state.fit.factor.dof)
+        worst, is_gross = _next_removals(problem, state.assessed, labels, scale, share.part(0, 0.3))
+        unconverged += not state.fit.converged
+        if worst and unconverged <= _MOST_REMOVED_UNCONVERGED:
+            removed += worst
+        elif may_return and (innocent := _innocent(problem, state.assessed, labels, removed, scale)):
+            removed, may_return = [row for row in removed if row not in innocent], False
+        else:
+            break
+        # A gross blunder may have dragged the points into a false minimum.
+        estimate = problem.start if is_gross else state.fit.estimate
+        again = _refitted(problem, estimate, whole.without(removed), share.part(0.3, 1))
+        state = replace(state, assessed=again, removed=tuple(removed))
+    return replace(state, test_scale=scale)
+
+
+def with_robust_weights(problem: Problem, state: Weighted, progress: Progress) -> Weighted:
+    """Huber's weights, which find their way from any start, and then the Danish, which silence the blunders."""
+    whole, fit, settings = state.fit.weights, state.fit, problem.settings
+    checked = state.assessed.reliability.blunder_weight / whole.matrix.diagonal()
+    residual_sd = np.sqrt(whole.variances * checked)
+    factors, scale, settled = np.ones(len(whole)), 1.0, False
+    for stage, (weigh, limit) in enumerate(
+        ((lsq.huber, _HUBER_LIMIT), (lsq.danish, lsq.critical_w(settings.significance)))
+    ):
+        for share in _rounds(progress.part(0.4 * stage, 0.4 * stage + 0.4), 5 * _MOST_ROUNDS):
+            scale = _test_scale(settings, fit.residuals / residual_sd, fit.factor.dof)
+            before, factors = factors, weigh(np.nan_to_num(fit.residuals / residual_sd) / scale, limit)
+            if settled := bool((np.abs(factors - before) < _SETTLED * np.maximum(before, 0.01 * stage)).all()):
+                factors = before
+                break
+            here = oriented(problem.equations, fit.estimate if fit.converged else problem.start, share)
+            fit = iterate(problem, here, whole.scaled(1 / factors), share)
+    return replace(
+        state,
+        assessed=assessed(problem, fit, progress.part(0.8, 1)),
+        robust_factors=factors,
+        test_scale=scale,
+        settled=settled and state.settled,
+    )
+
+
+def _refitted(problem: Problem, estimate: Estimate, weights: lsq.Weights, progress: Progress) -> Assessed:
+    fit = iterate(problem, oriented(problem.equations, estimate, progress), weights, progress.part(0, 0.5))
+    return assessed(problem, fit, progress.part(0.5, 1))
+
+
+def _rounds(progress: Progress, most: int = _MOST_ROUNDS) -> Iterator[Progress]:
+    """Shrinking shares of the bar, for a loop of unknown length."""
+    return (progress.part(index / (index + 2), (index + 1) / (index + 3)) for index in range(most))
+
+
+def _test_scale(settings: Settings, w: Floats, dof: int) -> float:
+    if settings.sigmas is Sigmas.A_PRIORI or dof < _AMPLE_DOF or np.isnan(w).all():
+        return 1.0
+    scale = float(np.nanmedian(np.abs(w))) / _MEDIAN_DEVIATION
+    return scale if scale > _WRONG_SCALE else 1.0
+
+
+def _next_removals(
+    problem: Problem, state: Assessed, labels: Ints, scale: float, progress: Progress
+) -> tuple[list[int], bool]:
+    """The rows to remove before adjusting again, and whether the first is too gross for linear equations."""
+    fit, settings = state.fit, problem.settings
+    snoop = partial(lsq.snoop, fit.factor, state.reliability, alpha=settings.significance, together=labels)
+    removal = snoop(fit.residuals / scale, progress=progress)
+    if not len(removal.rows) and scale > 1:
+        removal = snoop(fit.residuals / scale, a_posteriori=True, progress=progress)
+    rows = removal.rows
+    is_gross = not fit.converged or problem.strain(removal.correction * scale) > LINEAR
+    if len(rows):
+        return (rows[labels[rows] == labels[rows[0]]] if is_gross else rows).tolist(), is_gross
+    observations, checked = problem.equations.network.observations, state.reliability.checked
+    excess = np.where(checked, limit_excess(observations, problem.equations.rows, fit.residuals, settings), 0.0)
+    over: Mask = checked & (labels == labels[np.argmax(excess)]) & (excess.max() > 1)
+    return np.flatnonzero(over).tolist(), is_gross
+
+
+def _innocent(problem: Problem, state: Assessed, labels: Ints, removed: list[int], scale: float) -> set[int]:
+    if not state.fit.converged:
+        return set()
+    rows, settings, equations = np.array(removed, dtype=int), problem.settings, problem.equations
+    w = outside_test(state, state.fit.weights.variances)[rows] / scale
+    excess = limit_excess(equations.network.observations, equations.rows[rows], state.fit.residuals[rows], settings)
+    guilty = (np.abs(w) > lsq.critical_w(settings.significance)) | (excess > 1)
+    return set(rows[~np.isin(labels[rows], labels[rows[guilty]])].tolist())
