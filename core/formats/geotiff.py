@@ -90,7 +90,7 @@ class _Layout:
     def __init__(self, first: Any, content: Content, name: str) -> None:
         self._name, self._content = name, content
         self.crs = Crs(_source_crs(first))
-        self._is_geographic = self.crs.is_geographic if self.crs.text else _looks_geographic(first)
+        self._is_geographic = self.crs.is_geographic if first.GetSpatialRef() else _looks_geographic(first)
         self._is_biquadratic = first.GetMetadataItem("interpolation_method") == "biquadratic"
         self._numbers = self._shift_bands(first) if content is Content.SHIFT else [1]
         bands = [first.GetRasterBand(number) for number in self._numbers]
@@ -199,7 +199,7 @@ def _opened(source: Path | bytes, name: str) -> Iterator[list[Any]]:
 
 def _source_crs(dataset: Any) -> str:
     system = dataset.GetSpatialRef()
-    if system is None:
+    if system is None or dataset.GetMetadataItem("source_crs") == "local":  # see `geotiff_writer`
         return ""
     authority, code = system.GetAuthorityName(None), system.GetAuthorityCode(None)
     return f"{authority}:{code}" if code else str(system.ExportToWkt(["FORMAT=WKT2_2018"]))

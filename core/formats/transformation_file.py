@@ -16,40 +16,13 @@ from ..errors import InputError
 from ..geodesy.crs import Crs
 from ..i18n import tr
 from ..units import DEGREE
+from .transformation_kinds import MAX_DEGREE, POWERS, FieldKind, ModelKind
 
 FORMAT = "datumworks transformation"
 VERSION = 1
-MAX_DEGREE = 9
-MAX_POWER = 16.0
 _LARGEST = 1e12  # no coordinate or parameter comes near it, and its powers still fit a float
 
 _Choice = TypeVar("_Choice", bound=IntEnum)
-
-
-class ModelKind(IntEnum):
-    """The values are those of the parameter `MODEL`."""
-
-    SEVEN_PARAMETERS = 0
-    THREE_SHIFTS = 1
-    PLANE_SIMILARITY = 2
-    AFFINE = 3
-    CONFORMAL_POLYNOMIAL = 4
-
-    @property
-    def is_spatial(self) -> bool:
-        return self in (ModelKind.SEVEN_PARAMETERS, ModelKind.THREE_SHIFTS)
-
-    def parameter_count(self, degree: int) -> int:
-        return (7, 3, 4, 6, 2 * degree + 2)[self]
-
-
-class FieldKind(IntEnum):
-    """The values are those of the parameter `RESIDUAL_FIELD`."""
-
-    NONE = 0
-    INVERSE_DISTANCE = 1
-    TRIANGLES = 2
-    KRIGING = 3
 
 
 class Heights(IntEnum):
@@ -227,7 +200,7 @@ def _decoded(entries: _Entries) -> TransformationRecord:
         points=points * _units(source),
         residuals=entries.numbers("residuals", len(points), 3),
         field=field,
-        power=entries.number("field.power", 0.1, 1.99 if field is FieldKind.KRIGING else MAX_POWER),
+        power=entries.number("field.power", POWERS[0], 1.99 if field is FieldKind.KRIGING else POWERS[1]),
         reach=entries.number("field.reach", 1e-3),
         nugget=entries.number("field.nugget", 1e-9 if field is FieldKind.KRIGING else 0),
         accuracy=None if entries.value("accuracy") is None else entries.number("accuracy", 0),

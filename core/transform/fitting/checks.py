@@ -7,11 +7,10 @@ from scipy.spatial import cKDTree
 
 from ...arrays import Array, Floats
 from ...errors import InputError, listed
-from ...formats.transformation_file import FieldKind, ModelKind
+from ...formats.transformation_kinds import FieldKind, ModelKind
 from ...i18n import tr
 from .frames import as_pairs, offsets, own_plane
 from .identical_points import IdenticalPoints
-from .models import MODEL_NAMES
 
 _COINCIDENT = 1e-3  # m
 _ON_A_LINE, _NEAR_A_LINE = 1e-4, 1e-2  # width over length
@@ -29,7 +28,7 @@ def check_count(count: int, model: ModelKind, degree: int, field: FieldKind) -> 
                 "Too few identical points: {count}. The model '{model}' needs at least {needed}. "
                 "Add points, check that the ids match, or choose a simpler model.",
                 count=count,
-                model=tr(MODEL_NAMES[model]),
+                model=model.label,
                 needed=needed,
             )
         )

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...arrays import Array, Floats, Ints, Mask
 from ...errors import InputError
-from ...formats.transformation_file import ModelKind
+from ...formats.transformation_kinds import ModelKind
 from ...i18n import tr
 from .fields import packed, unpacked, weighted_sums
 from .frames import Frame, metres_per_unit, model_frames
@@ -88,7 +88,7 @@ class Estimator:
         self._source = self.frames[0].chain.forward(points.source)
         self._target = self.frames[1].chain.forward(points.target)
         self._to_target = _jacobians(self.frames[1], points.target)
-        points.refuse_unplaced(np.isnan(self._source[:, 0]), np.isnan(self._to_target).any(axis=(1, 2)))
+        points.refuse_unplaced(np.isnan(self._source[:, 0]), np.isnan(self._to_target[:, 0, 0]))
         middle = np.median(self._source[:, :2], axis=0).round()
         self.centre = (float(middle[0]), float(middle[1]))
         spread = np.median(np.hypot(*(self._source[:, :2] - middle).T))
@@ -137,7 +137,7 @@ def _least_squares(design: Floats, residuals: Floats) -> tuple[Floats, Floats]:
     """A root of the cofactors, and the solution. By QR: the normal equations of a small site would lose all digits."""
     count = design.shape[2]
     columns = np.column_stack([design.reshape(-1, count), residuals.ravel()])
-    triangle = np.linalg.qr(columns, mode="r")[:count]
+    triangle = np.asarray(np.linalg.qr(columns, mode="r"))[:count]
     norms = np.maximum(np.linalg.norm(triangle[:, :count], axis=0), 1e-300)
     left, values, right = np.linalg.svd(triangle[:, :count] / norms)
     if len(values) < count or values[-1] < 1e-13:

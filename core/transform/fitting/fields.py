@@ -15,18 +15,12 @@ from scipy.sparse import csr_matrix
 from scipy.spatial import cKDTree
 
 from ...arrays import Array, Floats, Ints
-from ...i18n import tr, translatable
+from ...i18n import tr
 from ...progress import SILENT, Progress
 from ..steps import Chain, Step, covered, points_of
 from .frames import Frame, as_complex, as_pairs, metres_per_unit
 from .mesh import Mesh, smoothstep
 
-FIELD_NAMES = (
-    translatable("None"),
-    translatable("Inverse distance"),
-    translatable("Triangles"),
-    translatable("Kriging"),
-)
 _MOST_NEIGHBOURS = 64
 _TAPER = 0.25  # the share of the reach over which a weight falls to zero
 _CONVERGED = 1e-6  # m

@@ -9,7 +9,8 @@ import numpy as np
 
 from ...arrays import Floats, Ints, Mask, Texts
 from ...errors import InputError, listed
-from ...formats.transformation_file import MAX_DEGREE, MAX_POWER, FieldKind, Heights, ModelKind, TransformationRecord
+from ...formats.transformation_file import Heights, TransformationRecord
+from ...formats.transformation_kinds import MAX_DEGREE, POWERS, FieldKind, ModelKind
 from ...i18n import tr
 from ...progress import SILENT, Progress
 from ...shapes import Shapes
@@ -160,7 +161,7 @@ def rms_in_position(vectors: Floats) -> float:
 def _check_settings(settings: FitSettings) -> None:
     ranges = (
         ("DEGREE", settings.degree, 1, MAX_DEGREE),
-        ("POWER", settings.power, 0.1, MAX_POWER),
+        ("POWER", settings.power, *POWERS),
         ("RADIUS", settings.radius, 1e-3, 1e9),
     )
     for name, value, low, high in ranges:
@@ -288,12 +289,12 @@ def _doubts(fit: Fit) -> list[str]:
         warnings.append(
             tr("The points lie about {spacing:.0f} m apart, too far for RADIUS. Enlarge it.", spacing=nodes.spacing)
         )
-    if fit.settings.field is not FieldKind.NONE and fit.transformation.record.heights is Heights.TRANSFORMED:
-        if (lacking := fit.kept & ~fit.points.has_heights).any():
-            warnings.append(
-                tr(
-                    "The field corrects no heights, because these points lack one: {points}.",
-                    points=listed(fit.points.ids[lacking]),
-                )
+    lacking = fit.kept & ~fit.points.has_heights
+    if fit.transformation.field and fit.transformation.record.heights is Heights.TRANSFORMED and lacking.any():
+        warnings.append(
+            tr(
+                "The field corrects no heights, because these points lack one: {points}.",
+                points=listed(fit.points.ids[lacking]),
             )
+        )
     return warnings

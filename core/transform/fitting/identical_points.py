@@ -36,7 +36,7 @@ class IdenticalPoints:
     @property
     def has_heights(self) -> Mask:
         """On both sides."""
-        return self.has_height.all(axis=1)
+        return self.has_height[:, 0] & self.has_height[:, 1]
 
     def take(self, rows: Ints | Mask) -> IdenticalPoints:
         names = ("ids", "source", "target", "has_height", "deviations", "is_used")

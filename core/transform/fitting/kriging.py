@@ -52,11 +52,12 @@ class Kriging(Field):
     def at(self, positions: Array) -> Array:
         corners, weights = self.nodes.mesh.weights(positions)
         self._solve(np.unique(corners))
-        values = np.empty((len(positions), 2), dtype=complex)
+        values: Array = np.empty((len(positions), 2), dtype=complex)
         for batch in batches(len(positions), _BATCH):
             values[batch] = np.einsum("mc,mcv->mv", weights[batch], self._predicted(corners[batch], positions[batch]))
-        distances, nearest = (column[:, 0] for column in self.nodes.nearest(positions, 1))
-        shares = _bump(distances, self._gaps[nearest, 0])
+        distances, nearest = self.nodes.nearest(positions, 1)
+        nearest = nearest[:, 0]
+        shares = _bump(distances[:, 0], self._gaps[nearest, 0])
         near = np.flatnonzero(shares)
         self._solve(np.unique(nearest[near]))
         values[near] += shares[near, None] * self._solutions.remainders[nearest[near]]

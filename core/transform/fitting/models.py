@@ -9,20 +9,13 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from ...arrays import Array, Floats
-from ...formats.transformation_file import ModelKind
+from ...formats.transformation_kinds import ModelKind
 from ...geodesy.helmert import Helmert
-from ...i18n import tr, translatable
+from ...i18n import tr
 from ...units import ARCSECOND, PPM
 from ..steps import Step, points_of
 from .frames import as_complex
 
-MODEL_NAMES = (
-    translatable("Seven parameters"),
-    translatable("Three shifts"),
-    translatable("Plane similarity"),
-    translatable("Affine"),
-    translatable("Conformal polynomial"),
-)
 # The derivatives of a rotation about X, Y and Z at zero
 _GENERATORS = -np.cross(np.eye(3)[:, None, :], np.eye(3)[None, :, :])
 

@@ -11,14 +11,15 @@ from scipy.spatial import ConvexHull, QhullError
 
 from ...arrays import Floats, Mask
 from ...errors import InputError
-from ...formats.transformation_file import FieldKind, Heights, TransformationRecord, read_transformation
+from ...formats.transformation_file import Heights, TransformationRecord, read_transformation
+from ...formats.transformation_kinds import FieldKind
 from ...i18n import tr
 from ..operation import Method, Operation
 from ..steps import Chain, Step, covered, points_of
 from .fields import Field, FieldStep, InverseDistance, Nodes, Triangles, packed
 from .frames import Frame, as_pairs, model_frames, own_plane
 from .kriging import Kriging
-from .models import MODEL_NAMES, Model, make_model
+from .models import Model, make_model
 from .variogram import Variogram
 
 
@@ -113,7 +114,7 @@ def load_operation(path: str | Path) -> Operation:
     """The transformation of a file, to apply to a layer."""
     transformation = load_transformation(path)
     record = transformation.record
-    method = Method(f"{Path(path).name} ({tr(MODEL_NAMES[record.model])})", transformation.chain, record.accuracy)
+    method = Method(f"{Path(path).name} ({record.model.label})", transformation.chain, record.accuracy)
     notes = () if record.heights is Heights.TRANSFORMED else (tr("This transformation does not change heights."),)
     return Operation(record.source, record.target, method, default_height=transformation.mean_height, notes=notes)
 

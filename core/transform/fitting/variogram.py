@@ -126,3 +126,18 @@ def _likelihoods(patches: Patches, residuals: Array, power: float) -> tuple[Floa
     remaining = np.maximum(remaining, 1e-14 * squares[:, None])
     change = (freedom - 1) * np.log(remaining) - freedom * np.log(squares[:, None]) + np.log(precisions)
     return cost, change, squares.mean(axis=0) / freedom
+
+
+def empirical_variogram(nodes: Nodes, residuals: Floats, classes: int = 12) -> tuple[Floats, Floats]:
+    """Mean distances between neighbours, and half the mean square of the difference of their residual vectors."""
+    if len(nodes) < 6:
+        return np.zeros(0), np.zeros(0)
+    distances, neighbours = nodes.nearest(nodes.positions, min(len(nodes), 24))
+    halves = np.sum((residuals[neighbours[:, 1:], :2] - residuals[:, None, :2]) ** 2, axis=2) / 2
+    reach = max(float(np.median(distances[:, -1])), 1e-3)
+    near = distances[:, 1:] <= reach
+    distances, halves = distances[:, 1:][near], halves[near]
+    kinds = np.minimum(distances / reach * classes, classes - 1).astype(int)
+    counts = np.bincount(kinds)
+    filled = counts >= 6  # each pair comes twice
+    return np.bincount(kinds, distances)[filled] / counts[filled], np.bincount(kinds, halves)[filled] / counts[filled]

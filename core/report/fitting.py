@@ -1,0 +1,173 @@
+"""The report of a fitted transformation."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Array, Floats
+from ..formats.transformation_kinds import FieldKind, ModelKind
+from ..i18n import tr
+from ..transform.fitting import Comparison, Fit
+from ..transform.fitting.frames import as_pairs
+from ..transform.fitting.variogram import empirical_variogram
+from ..units import MM
+from . import palette
+from .page import Column, Page, RunSettings
+from .plots import Plot
+
+_MOST_ARROWS = 3000
+_MOST_LABELS = 150
+_WORTH_A_CHANGE = 0.8  # of the leave-one-out error
+
+
+def fit_report(fit: Fit, comparison: Comparison, settings: RunSettings = ()) -> str:
+    page = Page(tr("Transformation from identical points"))
+    is_sound = not fit.warnings and np.isfinite(fit.rms_cross_validated)
+    page.verdict("good" if is_sound else "doubtful", headline(fit), _advice(fit, comparison))
+    page.messages(fit.notes, fit.warnings)
+    _comparison(page, fit, comparison)
+    _model(page, fit)
+    page.heading(tr("Residuals"))
+    page.figure(_residual_map(fit), tr("Target − model, before any residual field."))
+    _variogram(page, fit)
+    _points(page, fit)
+    page.settings(settings)
+    return page.html()
+
+
+def headline(fit: Fit) -> str:
+    if np.isnan(fit.rms_cross_validated):
+        return tr("The accuracy of this transformation is unknown.")
+    return tr(
+        "Expect {error:.1f} mm RMS in position between the identical points (leave-one-out).",
+        error=fit.rms_cross_validated / MM,
+    )
+
+
+def enlargement(fit: Fit) -> float:
+    """A factor at which the residuals of the kept points show on a map."""
+    extent = np.ptp(_positions(fit)[fit.kept], axis=0).max()
+    sizes = np.hypot(*fit.residuals[fit.kept, :2].T)
+    return palette.suitable_enlargement(float(extent), np.maximum(sizes, 0.1 * MM), min(len(sizes), _MOST_ARROWS))
+
+
+def _positions(fit: Fit) -> Floats:
+    return as_pairs(fit.transformation.target_plane.flat(fit.points.target))
+
+
+def _advice(fit: Fit, comparison: Comparison) -> list[str]:
+    chosen = comparison.rms[fit.settings.model, fit.settings.field]
+    best = np.nanmin(comparison.rms, initial=np.inf)
+    if not best < _WORTH_A_CHANGE * chosen - MM:
+        return []
+    model, field = np.argwhere(comparison.rms == best)[0]
+    return [
+        tr(
+            "'{model}' with '{field}' would reach {error:.1f} mm.",
+            model=ModelKind(model).label,
+            field=FieldKind(field).label,
+            error=best / MM,
+        )
+    ]
+
+
+def _comparison(page: Page, fit: Fit, comparison: Comparison) -> None:
+    page.heading(tr("Models and fields compared"))
+    page.paragraph(
+        tr(
+            "The RMS error in position (mm) at {count} points, each predicted without itself. "
+            "The model is fitted anew for each.",
+            count=comparison.count,
+        )
+    )
+    names = [kind.label + f" ({fit.settings.degree})" * (kind is ModelKind.CONFORMAL_POLYNOMIAL) for kind in ModelKind]
+    page.table(
+        [Column(tr("Model"), names), *(Column(kind.label, comparison.rms[:, kind] / MM, 1) for kind in FieldKind)]
+    )
+
+
+def _model(page: Page, fit: Fit) -> None:
+    record, estimate = fit.transformation.record, fit.estimate
+    page.heading(record.model.label)
+    facts = [
+        (tr("Residual field"), record.field.label),
+        (tr("RMS of the model's residuals (mm)"), f"{fit.rms / MM:.1f}"),
+        (tr("Degrees of freedom"), f"{estimate.freedom:.0f}"),
+    ]
+    if fit.points.is_weighted and np.isfinite(estimate.sigma0):
+        facts.append((tr("σ a posteriori / σ a priori"), f"{estimate.sigma0:.2f}"))
+    page.facts(facts)
+    table = fit.parameters().columns
+    decimals = 10 if record.model is ModelKind.AFFINE else 5
+    page.table(
+        [
+            Column(tr("Parameter"), table["name"]),
+            Column(tr("Value"), table["value"], decimals),
+            Column(tr("Standard deviation"), table["sd"], decimals),
+            Column(tr("Unit"), table["unit"]),
+        ]
+    )
+    if record.model is ModelKind.SEVEN_PARAMETERS:
+        page.paragraph(tr("Rotations are in the position vector convention."))
+    if record.model is ModelKind.CONFORMAL_POLYNOMIAL and fit.settings.degree > 1:
+        east, north = record.centre
+        page.code(
+            f"E′ + i·N′ = Σ cₖ zᵏ,  z = ((E − {east:.0f}) + i·(N − {north:.0f})) / {record.radius:.0f}".replace(
+                "− -", "+ "
+            )
+        )
+    if fit.pipeline:
+        page.paragraph(tr("The model alone, without a residual field, as a PROJ string:"))
+        page.code(fit.pipeline)
+
+
+def _residual_map(fit: Fit) -> Plot:
+    positions, factor = _positions(fit), enlargement(fit)
+    kept = np.flatnonzero(fit.kept)
+    kept = kept[:: -(-len(kept) // _MOST_ARROWS)]
+    plot = Plot()
+    plot.points(positions[kept], palette.INK, tr("Identical point"), radius=2 if len(kept) < 500 else 1)
+    plot.arrows(positions[kept], factor * fit.residuals[kept, :2], palette.ARROW, f"{tr('Residual')} ×{factor:.10g}")
+    # A point that is kilometres wrong would shrink the map to a dot, so it is drawn where the model puts it.
+    rejected = (positions - fit.residuals[:, :2])[~fit.kept]
+    plot.points(rejected, palette.BAD, tr("Rejected"), "cross", 4)
+    if len(positions) <= _MOST_LABELS:
+        plot.labels(np.concatenate([rejected, positions[kept]]), [*fit.points.ids[~fit.kept], *fit.points.ids[kept]])
+    elif len(rejected) <= _MOST_LABELS:
+        plot.labels(rejected, list(fit.points.ids[~fit.kept]))
+    return plot
+
+
+def _variogram(page: Page, fit: Fit) -> None:
+    transformation = fit.transformation
+    distances, halves = empirical_variogram(transformation.nodes, transformation.record.residuals)
+    if len(distances) < 3:
+        return
+    size, unit = (1000, "km") if distances[-1] > 2000 else (1, "m")
+    plot = Plot(tr("Distance ({unit})", unit=unit), tr("Semivariance (mm²)"))
+    plot.points(np.column_stack([distances / size, halves / MM**2]), palette.INK, tr("Residuals"))
+    plot.lines(np.array([[[0, 0], [distances[-1] / size, 0]]]), palette.MUTED)
+    caption = tr("Half the mean square of the difference between two residuals. If it rises, a residual field helps.")
+    if fit.variogram is not None:
+        shape, along = fit.variogram.variogram, np.linspace(0, distances[-1], 50)
+        curve = fit.variogram.size * (shape.nugget + (along / transformation.nodes.spacing) ** shape.power)
+        label = tr("Fitted, without the drift: power {power:g}", power=shape.power)
+        plot.lines(np.column_stack([along / size, curve / MM**2])[None], palette.NEW, label, 2)
+    page.heading(tr("Variogram"))
+    page.figure(plot, caption)
+
+
+def _points(page: Page, fit: Fit) -> None:
+    page.heading(tr("Points"))
+    page.paragraph(tr("Rejected points first, then by their leave-one-out error. Values are millimetres."))
+    table = fit.residual_table().columns
+    order: Array = np.lexsort([-np.nan_to_num(table["loo_error"]), fit.kept])
+    headings = {
+        "d_east": tr("Residual east"),
+        "d_north": tr("Residual north"),
+        "d_height": tr("Residual height"),
+        "loo_error": tr("Leave-one-out error"),
+    }
+    numbers = [Column(heading, table[name][order], 1) for name, heading in headings.items()]
+    columns = [Column(tr("Point"), table["id"][order]), *numbers, Column(tr("Reason"), table["reason"][order])]
+    page.table(columns, marked=~fit.kept[order])
