@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 from .errors import Cancelled
+
+Item = TypeVar("Item")
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,13 @@ class Progress:
         """Raise `Cancelled` if the user has asked to stop."""
         if self.is_cancelled():
             raise Cancelled
+
+    def over(self, items: Sequence[Item]) -> Iterator[Item]:
+        """The items of a long walk, such as a file's records. The bar advances as they are taken."""
+        for index, item in enumerate(items):
+            if index % 256 == 0:
+                self.advance(index / len(items))
+            yield item
 
     def part(self, start: float, end: float) -> Progress:
         """The stretch from `start` to `end` of this share, for one phase of the work."""

@@ -21,7 +21,8 @@ Row = dict[str, Any]
 Component = tuple[Row, str]  # an observation and one of its value columns
 
 ANGLES = ("direction", "angle", "azimuth", "astronomic_azimuth", "zenith", "vertical_angle")
-LENGTHS = ("distance", "slope_distance", "dh", "position_east", "position_north", "position_height")
+LOCAL_POSITION = ("position_east", "position_north", "position_height")
+LENGTHS = ("distance", "slope_distance", "dh", *LOCAL_POSITION)
 VECTOR = ("dx", "dy", "dz")
 POSITION = ("position_x", "position_y", "position_z")
 COVARIANCE_COLUMNS = ("cxx", "cxy", "cxz", "cyy", "cyz", "czz")
@@ -131,6 +132,10 @@ def sd_unit(kind: str, unit: AngleUnit) -> float:
     return unit.second if kind in ANGLES else MM
 
 
+def angles_in(angles: Floats, unit: AngleUnit) -> Floats:
+    return np.round(unit.from_radians(angles), _DECIMALS)
+
+
 def _columns(rows: Iterable[Row], order: Sequence[str]) -> dict[str, Array]:
     rows = list(rows)
     samples: Row = {}
@@ -147,7 +152,7 @@ def _columns(rows: Iterable[Row], order: Sequence[str]) -> dict[str, Array]:
 
 def _in_table_units(name: str, values: Array, unit: AngleUnit) -> Array:
     if name in ANGLES:
-        return np.round(unit.from_radians(values), _DECIMALS)
+        return angles_in(values, unit)
     if name.startswith("sd_"):
         return np.round(values / sd_unit(name[3:], unit), _DECIMALS)
     if name in ("lat", "lon"):

@@ -13,7 +13,7 @@ from ..units import DEGREE, AngleUnit
 from .builder import NetworkBuilder, Row
 from .headers import is_filler
 from .imported import ImportedNetwork
-from .text import fault, number
+from .text import HEAD_LENGTH, fault, number
 
 _SJTSK_Y, _SJTSK_X = (160_000, 950_000), (920_000, 1_350_000)  # m: Czechia and Slovakia
 _MODIFIED_KROVAK_OFFSET = 5_000_000
@@ -48,7 +48,7 @@ def read_coordinate_list(text: str, name: str) -> ImportedNetwork | None:
     """The points of a SIMA file or a Japanese batch file. None for other text."""
     if _SIMA_START.match(text):
         return _read_sima(text.split("\n"), name)
-    head = [normalised(line) for line in text[:20_000].split("\n")[:_MOST_TITLE_LINES]]
+    head = [normalised(line) for line in text[:HEAD_LENGTH].split("\n")[:_MOST_TITLE_LINES]]
     comments = [line[1:] for line in head if line.startswith("#")]
     columns = max(map(_batch_columns, comments), key=len, default=[])
     if columns and _JAPANESE.search("".join(comments)):

@@ -4,18 +4,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
 
-from ..cells import parse_sexagesimal
 from ..i18n import tr
 from ..progress import SILENT, Progress
-from ..units import ARCSECOND, CC, DEGREE, GON, MM, AngleUnit
+from ..units import MM, AngleUnit
 from .builder import ANGLES, VECTOR, NetworkBuilder, Row
+from .gama import Value, angle_of, band_cells, covary, switch_off
 from .imported import ImportedNetwork
 from .safe_xml import Element
 from .text import number
 
-ROOT_TAGS = ("gama-local", "gama-xml")
 # Element → our column, and the attribute of <points-observations> that holds its default standard deviation.
 SCALARS = {
     "direction": ("direction", "direction-stdev"),
@@ -34,18 +32,8 @@ _STATUS = ("", "xy", "z", "xyz", "XY", "Z", "XYZ", "XYz", "xyZ")
 _NEEDS = {"slope_distance": ("xy", "z"), "zenith": ("z",), "dh": ("z",), "dz": ("z",), "position_height": ("z",)}
 
 
-class _Value(NamedTuple):
-    """One row of a <cov-mat>."""
-
-    row: Row
-    kind: str
-    unit: float  # of its standard deviation in the file; negative where the value has changed its sign
-
-
 def read_gama_local(root: Element, unit: AngleUnit, progress: Progress = SILENT) -> ImportedNetwork:
-    network = root.child("network")
-    if network is None:
-        raise root.fault(tr("<{element}> lacks '{name}'. Add it.", element=root.tag, name="network"))
+    network = root.required_child("network")
     reader = _Reader(network)
     for other in root.children:
         if other is not network:
@@ -65,7 +53,7 @@ class _Reader:
         self.turn = 1 if network.choice("angles", "left-handed", "right-handed") == "left-handed" else -1
         self.roles: dict[str, dict[str, str]] = {}  # point → "xy" or "z" → "fix", "datum" or "free"
         self.sets: dict[str, int] = {}
-        self.values: list[_Value] = []
+        self.values: list[Value] = []
         self.built.notes.append(tr("The file's axes '{axes}' were turned to east and north.", axes=axes))
         if self.turn < 0:
             self.built.notes.append(tr("The file's anticlockwise angles were made clockwise."))
@@ -85,9 +73,7 @@ class _Reader:
                 self.built.point(point_id)[role] = letters
 
     def _read_part(self, part: Element, progress: Progress) -> None:
-        for index, element in enumerate(part.children):
-            if index % 256 == 0:
-                progress.advance(index / len(part.children))
+        for element in progress.over(part.children):
             if element.tag == "point":
                 self._point(element)
             elif element.tag in _CLUSTERS:
@@ -115,7 +101,7 @@ class _Reader:
         if cluster.child("direction") is not None:
             station = cluster.require("from")
             self.sets[station] = self.sets.get(station, 0) + 1
-        values: list[_Value] = []
+        values: list[Value] = []
         for element in cluster.children:
             if element.tag in SCALARS:
                 values.append(self._scalar(element, cluster, weighted=matrix is None))
@@ -126,12 +112,12 @@ class _Reader:
             elif element is not matrix:
                 self.built.skip(element.line, element.tag)
         if matrix is not None:
-            self._covariances(matrix, values)
+            covary(self.built, values, band_cells(matrix, len(values), matrix.text.split()))
         elif any(value.kind in VECTOR or value.kind.startswith("position") for value in values):
             cluster.require("cov-mat")
         self.values.extend(values)
 
-    def _scalar(self, element: Element, cluster: Element, weighted: bool) -> _Value:
+    def _scalar(self, element: Element, cluster: Element, weighted: bool) -> Value:
         kind = SCALARS[element.tag][0]
         station = element.require("from", cluster.attributes.get("from", "").strip())
         # Old files write an angle's targets as `to` and `rs`.
@@ -140,7 +126,7 @@ class _Reader:
         row[kind], unit = self._angle(element, kind) if kind in ANGLES else (element.number("val"), MM)
         if weighted:
             row[f"sd_{kind}"] = self._deviation(element, row[kind]) * abs(unit)
-        return _Value(row, kind, unit)
+        return Value(row, kind, unit)
 
     def _details(self, element: Element, cluster: Element, kind: str) -> Row:
         details: Row = {"note": element.get("extern")} if "extern" in element.attributes else {}
@@ -158,10 +144,7 @@ class _Reader:
         return details
 
     def _angle(self, element: Element, kind: str) -> tuple[float, float]:
-        """An angle and the unit of its standard deviation: arc seconds if it is written d-m-s, else cc."""
-        text = element.require("val")
-        degrees = parse_sexagesimal(text) if text.count("-") > 1 else None
-        angle, unit = (element.number("val") * GON, CC) if degrees is None else (degrees * DEGREE, ARCSECOND)
+        angle, unit = angle_of(element)
         if kind == "zenith":
             return angle, unit
         return self.turn * angle % math.tau, self.turn * unit
@@ -183,16 +166,16 @@ class _Reader:
             raise self.defaults.fault(tr("'{value}' stands where a number belongs. Correct it.", value=power))
         return constant + per_km * abs(value / 1000) ** power
 
-    def _vector(self, element: Element) -> Iterator[_Value]:
+    def _vector(self, element: Element) -> Iterator[Value]:
         row = self.built.observe(element.line, element.require("from"), element.require("to"))
         for axis, (component, sign) in self.axes.items():
             row[_VECTOR_COLUMN[component]] = sign * element.number(f"d{axis}")
-            yield _Value(row, _VECTOR_COLUMN[component], sign * MM)
+            yield Value(row, _VECTOR_COLUMN[component], sign * MM)
         row.update(cxy=0.0, cxz=0.0, cyz=0.0)
         if element.number("from_dh", 0.0) or element.number("to_dh", 0.0):
             self.built.warn(element.line, tr("The antenna heights of a vector are not applied, as in Gama."))
 
-    def _position(self, element: Element) -> Iterator[_Value]:
+    def _position(self, element: Element) -> Iterator[Value]:
         coordinates = self._point(element)
         if not coordinates:
             element.require("z")
@@ -200,24 +183,13 @@ class _Reader:
         for component, sign in self.axes.values():
             if component in coordinates:
                 row[f"position_{component}"] = coordinates[component]
-                yield _Value(row, f"position_{component}", sign * MM)
-
-    def _covariances(self, matrix: Element, values: list[_Value]) -> None:
-        cells = band_cells(matrix, len(values), matrix.text.split())
-        for i, j, covariance in cells:
-            first, second = values[i], values[j]
-            self.built.covary((first.row, first.kind), (second.row, second.kind), covariance * first.unit * second.unit)
+                yield Value(row, f"position_{component}", sign * MM)
 
     def _switch_off_passive(self) -> None:
-        """Gama uses an observation only between coordinates that are declared as fixed or adjusted."""
         for row, kind, _ in self.values:
             ends = [row[end] for end in ("from", "to", "back") if row.get(end)]
             if any(part not in self.roles.get(end, ()) for end in ends for part in _NEEDS.get(kind, ("xy",))):
-                row["use"] = 0
-                self.built.warn(
-                    row["line"],
-                    tr("A point of this observation is neither fixed nor adjusted, so it has use = 0, as in Gama."),
-                )
+                switch_off(self.built, row)
 
     def _hold_sighted_places(self) -> None:
         """A zenith angle alone may use an x and y that are not declared. They then stay as they are."""
@@ -225,22 +197,3 @@ class _Reader:
             for end in (row["from"], row["to"]) if kind == "zenith" and row["use"] else ():
                 if "east" in self.built.point(end):
                     self.roles[end].setdefault("xy", "fix")
-
-
-def band_cells(matrix: Element, size: int, words: list[str]) -> Iterator[tuple[int, int, float]]:
-    """Row, column and value of each cell of a <cov-mat>, which lists the upper band by rows."""
-    band = min(max(int(matrix.number("band")), 0), max(size - 1, 0))
-    needed = size * (band + 1) - band * (band + 1) // 2
-    if matrix.number("dim") != size or len(words) != needed:
-        raise matrix.fault(
-            tr(
-                "The covariance matrix does not fit its {size} values: it needs dim = {size} and {needed} numbers, "
-                "and has {count}. Correct it.",
-                size=size,
-                needed=needed,
-                count=len(words),
-            )
-        )
-    places = ((i, j) for i in range(size) for j in range(i, min(i + band + 1, size)))
-    for (i, j), word in zip(places, words):
-        yield i, j, number(word, matrix.file, matrix.line)

@@ -23,6 +23,7 @@ _OTHER_COLUMNS = (
     *("astronomic_lon", "dh_back", "length_km", "corrected", "covariance", *COVARIANCE_COLUMNS),
     *(f"sd_{name}" for name in (*VALUES, "east", "north", "height")),
 )
+NAMES = tuple(dict.fromkeys((*TEXT_COLUMNS, *SYNONYMS, *VALUES, *_OTHER_COLUMNS)))
 _SEPARATORS = ("\t", ";", ",", "|", SPACES)
 _WORD = re.compile(r'"[^"]*"(?!\S)|\S+')
 _UNIT = re.compile(r"[\[(].*[\])]")
@@ -43,8 +44,7 @@ class Header:
 
 @lru_cache(maxsize=1)
 def _meanings() -> dict[str, str]:
-    names = (*TEXT_COLUMNS, *SYNONYMS, *VALUES, *_OTHER_COLUMNS)
-    return {key: name for name in reversed(names) for key in keys_for(name)}
+    return {key: name for name in reversed(NAMES) for key in keys_for(name)}
 
 
 def meaning(column: str) -> str:

@@ -2,18 +2,157 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 
+import numpy as np
+
+from ..arrays import Array, Floats
+from ..columns import column_key
+from ..errors import InputError
+from ..files import read_bytes
+from ..geodesy.crs import Crs
+from ..geodesy.positions import Positions, read_positions
+from ..i18n import tr
 from ..progress import SILENT, Progress
+from ..shapes import Shapes
+from ..table import Table, map_distinct
 from ..units import AngleUnit
+from .dynadjust_files import is_dynadjust, read_dynadjust
+from .gama_g3 import read_gama_g3
 from .gama_local import read_gama_local
+from .gsi import is_gsi, read_gsi
 from .imported import ImportedNetwork
-from .safe_xml import parse_xml
-from .text import read_text
+from .plain_tables import read_plain_tables
+from .safe_xml import parse_xml, root_tag
+from .sinex import is_sinex, read_sinex
+from .tables import read_texts
+from .text import HEAD_LENGTH
+
+_XML_READERS = {"gama-local": read_gama_local, "gama-xml": read_gama_local, "gnu-gama-data": read_gama_g3}
+_EMPTY_OBSERVATIONS = {"row_id": int, "from": object, "to": object, "use": int}
+_EMPTY_COVARIANCES = {"first": int, "first_kind": object, "second": int, "second_kind": object, "covariance": float}
 
 
 def read_network(
-    path: str | Path, unit: AngleUnit = AngleUnit.DEGREES, encoding: str = "", progress: Progress = SILENT
+    path: str | Path,
+    unit: AngleUnit = AngleUnit.DEGREES,
+    encoding: str = "",
+    crs: str = "",
+    progress: Progress = SILENT,
 ) -> ImportedNetwork:
-    """The points and observations of a file, with angles in `unit`."""
-    return read_gama_local(parse_xml(read_text(path, encoding), Path(path).name), unit, progress)
+    """The points and observations of a file, with their geometry, and with angles in `unit`.
+
+    `crs` is that of the file's coordinates. It takes the place of one that the file names.
+    """
+    found = _recognised(Path(path), unit, encoding, crs, progress)
+    if not (len(found.points) or len(found.observations) or len(found.covariances)):
+        empty = tr("{file} holds no points and no observations. Check that it is the right file.", file=Path(path).name)
+        raise InputError(" ".join((empty, *found.warnings[:3])))
+    found = _with_crs(found, crs)
+    points = _with_new_points(found.points, found.observations)
+    positions = read_positions(points)
+    _refuse_half_turn(points, positions, found.observations)
+    stored, drawn = positions.crs.to_stored(positions.horizontal), positions.crs.drawable.text
+    observations = _or_empty(found.observations, _EMPTY_OBSERVATIONS)
+    return replace(
+        found,
+        points=replace(points, columns=_point_columns(points, positions), shapes=Shapes.points(stored), crs=drawn),
+        observations=replace(observations, shapes=_lines(observations, points, stored), crs=drawn),
+        covariances=_or_empty(found.covariances, _EMPTY_COVARIANCES),
+        warnings=(*found.warnings, *positions.warnings),
+    )
+
+
+def _recognised(path: Path, unit: AngleUnit, encoding: str, crs: str, progress: Progress) -> ImportedNetwork:
+    texts = read_texts(read_bytes(path), path.name, encoding)
+    sheet, text = next(texts)
+    head = "" if sheet else text[:HEAD_LENGTH]
+    if is_dynadjust(head):
+        return read_dynadjust(path, text, unit, encoding, crs, progress)
+    if root_tag(head):
+        root = parse_xml(text, path.name, progress.part(0, 0.5))
+        if root.tag not in _XML_READERS:
+            cause = tr(
+                "<{element}> is none of gama-local, gama-g3 and DynaML. Check that it is the right file.",
+                element=root.tag[:40],
+            )
+            raise root.fault(cause)
+        return _XML_READERS[root.tag](root, unit, progress.part(0.5, 1))
+    if is_sinex(head):
+        return read_sinex(text, path.name, unit, progress)
+    if is_gsi(head):
+        return read_gsi(text, path.name, unit)
+    return read_plain_tables(chain([(sheet, text)], texts), path.name, unit, _is_japanese_plane(Crs(crs)))
+
+
+def _is_japanese_plane(crs: Crs) -> bool:
+    return crs.is_projected and "Japan Plane Rectangular" in crs.name
+
+
+def _with_crs(found: ImportedNetwork, chosen: str) -> ImportedNetwork:
+    """The user's CRS, else the file's own, else the one that its reader suggests."""
+    settings, warnings = dict(found.settings), found.warnings
+    own, suggested = Crs(found.points.crs), Crs(str(settings.pop("CRS", "")))
+    crs = Crs(chosen or own.text or suggested.text)
+    if crs.text and not (chosen or own.text):
+        warnings += (
+            tr("The file does not name its datum, so {crs} is assumed. Set the CRS if that is wrong.", crs=crs.name),
+        )
+    if chosen and own.is_geographic and abs(own.ellipsoid.b - crs.ellipsoid.b) > 0.001:
+        raise InputError(
+            tr(
+                "The file's ellipsoid is not that of {crs}. Leave the CRS empty, and transform the result.",
+                crs=crs.name,
+            )
+        )
+    if not crs.is_plane and "surface" in found.observations.columns and settings.get("MODEL") == 1:
+        raise InputError(tr("The file's network is flat, but {crs} is not projected. Choose another.", crs=crs.name))
+    return replace(found, points=replace(found.points, crs=crs.text), settings=settings, warnings=warnings)
+
+
+def _with_new_points(points: Table, observations: Table) -> Table:
+    """A file without points gets those that its observations name."""
+    if len(points):
+        return points
+    named = chain.from_iterable(zip(*(observations.ids(end).tolist() for end in ("from", "back", "to"))))
+    ids = [name for name in dict.fromkeys(named) if name]
+    return Table({"id": np.array(ids, dtype=object), "fix": np.full(len(ids), "", dtype=object)}, crs=points.crs)
+
+
+def _refuse_half_turn(points: Table, positions: Positions, observations: Table) -> None:
+    """Positive Czech coordinates are turned by 180°, which leaves angles right but not what is tied to the axes."""
+    is_tied = any(map(observations.has, ("azimuth", "dx", "position_east")))
+    if is_tied and positions.crs.is_krovak and (points.numbers("east") * positions.horizontal[:, 0] < 0).any():
+        raise InputError(
+            tr('The coordinates are positive Y and X, but the axes are not south and west. Set axes-xy="sw".')
+        )
+
+
+def _point_columns(points: Table, positions: Positions) -> dict[str, Array]:
+    """The id and true coordinates, then the file's other columns."""
+    columns: dict[str, Array] = {"id": points.ids()}
+    horizontal = positions.horizontal if positions.crs.is_plane else np.degrees(positions.horizontal[:, ::-1])
+    columns.update(zip(("east", "north") if positions.crs.is_plane else ("lat", "lon"), horizontal.T))
+    columns["height"] = positions.height
+    if not np.isnan(positions.geocentric).all():
+        columns.update(zip(("geocentric_x", "geocentric_y", "geocentric_z"), positions.geocentric.T))
+    replaced = {points.find(name) for name in (*columns, "x", "y")}
+    taken = set(map(column_key, columns))
+    for name, values in points.columns.items():
+        if name not in replaced and column_key(name) not in taken:
+            columns[name] = values
+    return columns
+
+
+def _lines(observations: Table, points: Table, stored: Floats) -> Shapes:
+    """From `from` to `to`, where both have coordinates."""
+    rows = {name: row for row, name in enumerate(points.ids().tolist()) if name}
+    places = np.vstack([stored, [np.nan, np.nan]])
+    ends = [map_distinct(lambda name: rows.get(name, -1), observations.ids(end), int) for end in ("from", "to")]
+    return Shapes.lines(places[np.column_stack(ends)])
+
+
+def _or_empty(table: Table, columns: dict[str, type]) -> Table:
+    return table if table.columns else Table({name: np.array([], dtype=kind) for name, kind in columns.items()})

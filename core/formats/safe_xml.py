@@ -48,8 +48,17 @@ class Element:
     def require(self, key: str, default: str = "") -> str:
         value = self.get(key, default)
         if not value:
-            raise self.fault(tr("<{element}> lacks '{name}'. Add it.", element=self.tag, name=key))
+            raise self._lacking(key)
         return value
+
+    def required_child(self, tag: str) -> Element:
+        child = self.child(tag)
+        if child is None:
+            raise self._lacking(tag)
+        return child
+
+    def own_number(self) -> float:
+        return number(self.text, self.file, self.line)
 
     def number(self, key: str, default: float | None = None) -> float:
         """As `get`, for a number. It is required unless there is a default."""
@@ -73,6 +82,9 @@ class Element:
 
     def fault(self, cause: str) -> InputError:
         return fault(self.file, self.line, cause)
+
+    def _lacking(self, key: str) -> InputError:
+        return self.fault(tr("<{element}> lacks '{name}'. Add it.", element=self.tag, name=key))
 
 
 def root_tag(head: str) -> str:

@@ -26,6 +26,7 @@ _NOT_ASCII = re.compile(rb"[\x80-\xff]+")
 _CZECH_OR_SLOVAK = frozenset("áäčďéěíľňóôöřšťúůüýžÁÄČĎÉĚÍĽŇÓÔÖŘŠŤÚŮÜÝŽ°±µ–\u00a0")
 _BINARY = re.compile(r"[\x01-\x08]\0|\0[\x01-\x08]")
 _SAMPLE_BYTES = 2**16
+HEAD_LENGTH = 20_000  # the characters by which a format is recognised
 
 
 def read_text(path: str | Path, encoding: str = "") -> str:

@@ -1,0 +1,116 @@
+"""Tables of points, observations or covariances that a user made, given our column names and plain numbers."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from ..i18n import tr
+from ..table import Table
+from ..units import AngleUnit
+from .builder import ANGLES, angles_in
+from .headers import NAMES, TEXT_COLUMNS, VALUES, meaning
+from .imported import ImportedNetwork
+from .tables import table_of_text
+
+_IDS = ("id", "from", "to", "back")
+_COORDINATES = ("east", "north", "lat", "lon", "x", "y")
+_NO_TABLE = Table({})
+
+
+def read_plain_tables(
+    texts: Iterable[tuple[str, str]], name: str, unit: AngleUnit, north_first: bool
+) -> ImportedNetwork:
+    """A text file holds one table. A workbook may hold one of each kind, on any of its sheets."""
+    found: dict[str, ImportedNetwork] = {}
+    warnings: list[str] = []
+    sheets = list(texts)
+    for sheet, text in sheets:
+        title = f"{name} ({sheet})" if len(sheets) > 1 else name
+        try:
+            part = table_of_text(text, title, north_first)
+            role = _role(part.points)
+        except InputError as error:
+            if len(sheets) == 1:
+                raise
+            warnings.append(tr("The sheet '{sheet}' was left out. {cause}", sheet=sheet, cause=error))
+            continue
+        if found.setdefault(role, part) is not part:
+            warnings.append(tr("The sheet '{sheet}' was left out, since an earlier one is of its kind.", sheet=sheet))
+    if not found:
+        raise InputError(" ".join(warnings))
+    points, observations, covariances = (
+        found.get(role, ImportedNetwork(_NO_TABLE, _NO_TABLE)) for role in ("points", "observations", "covariances")
+    )
+    notes = list(points.notes)
+    if len(observations.points):
+        notes.append(tr("Empty standard deviations stay empty, so that the adjustment's defaults apply."))
+    return replace(
+        points,
+        points=_points(points.points),
+        observations=_observations(observations.points, unit),
+        covariances=covariances.points,
+        settings={**points.settings, "ANGLE_UNIT": int(unit)},
+        notes=tuple(notes),
+        warnings=(*warnings, *points.warnings),
+    )
+
+
+def _role(table: Table) -> str:
+    if table.has("first", "second", "covariance"):
+        return "covariances"
+    has_values = any(map(table.has, (*VALUES, "dh_back", "type")))
+    is_placed = any(map(table.has, (*_COORDINATES, "geocentric_x")))
+    if table.has("from", "to") or (table.has("from") and has_values and not is_placed):
+        return "observations"
+    if not (is_placed or table.has("height")):
+        table.require("east", "north")
+    return "points"
+
+
+def _renamed(table: Table, names: Sequence[str]) -> dict[str, str]:
+    """The name of ours, or else its own, for each column in its order."""
+    ours: dict[str, str] = {}
+    for name in names:
+        if (own := table.find(name)) is not None:
+            ours.setdefault(own, name)
+    return {own: ours.get(own, own) for own in table.columns}
+
+
+def _points(table: Table) -> Table:
+    """The columns of coordinates stay as they are, since their meaning depends on the CRS."""
+    kept = (*_COORDINATES, "height", "astronomic_lat", "astronomic_lon")
+    names = _renamed(table, [name for name in NAMES if name not in (*kept, *_IDS[1:], *VALUES)])
+    columns = {name: table.ids() if name == "id" else table.columns[own] for own, name in names.items()}
+    if columns and "id" not in columns:
+        columns = {"id": np.arange(1, len(table) + 1).astype(str), **columns}
+    return replace(table, columns=columns)
+
+
+def _observations(table: Table, unit: AngleUnit) -> Table:
+    if not table.columns:
+        return table
+    names = _renamed(table, [name for name in NAMES if name not in ("id", "height", *_COORDINATES)])
+    use = table.flags("use", default=True)
+    columns: dict[str, Array] = {"row_id": np.arange(1, len(table) + 1)}
+    for own, name in names.items():
+        try:
+            columns[name] = _plain(table, own, name, unit)
+        except InputError:
+            # A faulty cell is no error in a row that is switched off.
+            _plain(table.take(use), own, name, unit)
+            columns[name] = table.columns[own]
+    return replace(table, columns={**columns, "use": use.astype(int)})
+
+
+def _plain(table: Table, own: str, name: str, unit: AngleUnit) -> Array:
+    if name in _IDS:
+        return table.ids(own)
+    if name in ANGLES:
+        return angles_in(table.angles(own, unit), unit)
+    is_number = meaning(name) == name and name not in (*TEXT_COLUMNS, "value", "use", "corrected")
+    return table.numbers(own) if is_number else table.columns[own]
