@@ -61,11 +61,12 @@ _GEOMETRY = (
 )
 
 
-def declare_inputs(add: Parameters) -> None:
+def declare_inputs(add: Parameters, has_covariances: bool = True) -> None:
     add.source("POINTS", tr("Points"), optional=True)
     add.source("OBSERVATIONS", tr("Observations"))
     add.advanced.sources("MORE_OBSERVATIONS", tr("More observations"))
-    add.advanced.source("COVARIANCES", tr("Covariances"), optional=True)
+    if has_covariances:
+        add.advanced.source("COVARIANCES", tr("Covariances"), optional=True)
     add.table_options()
 
 
@@ -80,6 +81,11 @@ def read_inputs(job: Job) -> tuple[Table, list[Table], Table | None]:
 
 def declare_angle_unit(add: Parameters) -> None:
     add.choice("ANGLE_UNIT", tr("Unit of angles"), [tr("Degrees"), tr("Gon"), tr("Packed degrees (ddd.mmss)")])
+
+
+def declare_distances(add: Parameters) -> None:
+    surfaces = [tr("As measured"), tr("At sea level"), tr("On the ellipsoid"), tr("In the projection")]
+    add.choice("DISTANCES", tr("Horizontal distances are"), surfaces)
 
 
 def declare_tests(add: Parameters) -> None:
@@ -105,10 +111,9 @@ def read_tests(job: Job) -> dict[str, Any]:
 
 def declare_network_options(add: Parameters) -> None:
     models = [tr("Automatic"), tr("Plane with heights"), tr("On the ellipsoid (2D)"), tr("Geocentric (3D)")]
-    surfaces = [tr("As measured"), tr("At sea level"), tr("On the ellipsoid"), tr("In the projection")]
     add.choice("MODEL", tr("Model"), models)
     declare_angle_unit(add)
-    add.choice("DISTANCES", tr("Horizontal distances are"), surfaces)
+    declare_distances(add)
     declare_tests(add)
     add.advanced.file("GEOID", tr("Geoid grid"), optional=True)
     add.advanced.flag("CURVATURE", tr("Allow for the Earth's curvature in the plane model"), True)

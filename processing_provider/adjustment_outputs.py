@@ -15,7 +15,7 @@ from ..core.units import MM
 from .adjustment_inputs import SOLVED
 from .job import Job
 from .parameters import Parameters
-from .styles import enlarged
+from .styles import Style, enlarged
 
 if TYPE_CHECKING:
     from ..core.network.result import Adjustment
@@ -43,6 +43,7 @@ def write_outputs(
     residuals: Callable[[], Table] | None = None,
     title: str = "",
     more_sections: Callable[[Page], None] = lambda page: None,
+    point_style: Callable[[Table], Style] | None = None,
 ) -> dict[str, Any]:
     """Log the verdict and write what is wanted. `points` and `residuals` make tables with further columns."""
     from ..core.formats.solution import write_solution
@@ -57,7 +58,7 @@ def write_outputs(
     residual_table = cache(residuals or (lambda: tables.residual_table(adjustment)))
     progress = job.progress.part(SOLVED, 1)
     if job.wants("OUTPUT"):
-        job.write_layer("OUTPUT", point_table(), styles.points(point_table()), progress.part(0, 0.2))
+        job.write_layer("OUTPUT", point_table(), (point_style or styles.points)(point_table()), progress.part(0, 0.2))
     if job.wants("RESIDUALS"):
         job.write_layer("RESIDUALS", residual_table(), styles.residuals(residual_table()), progress.part(0.2, 0.7))
     _write_enlarged(job, adjustment)

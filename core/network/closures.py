@@ -44,7 +44,7 @@ def close_loops(
 ) -> LoopCheck:
     """Height differences, vectors and traverses each make their own loops. `settings` say how the tables are read."""
     levelling, settings = levelling or LevellingSettings(), settings or Settings()
-    network = read_benchmarks(points, observations, settings, NAMES)
+    network = read_benchmarks(points, observations, None, settings, NAMES, progress.part(0.0, 0.2))
     remarks = Remarks(list(network.notes), list(network.warnings))
 
     def has(*kinds: str) -> bool:

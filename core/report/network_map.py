@@ -7,6 +7,7 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..geodesy.ellipsoid import local_axes
 from ..i18n import tr
+from ..network.frame import Frame
 from ..network.network import NONE
 from ..network.result import Adjustment, PointStatus, Status
 from . import palette
@@ -19,8 +20,12 @@ _MOST_ELLIPSES = 1500
 
 def plan_view(adjustment: Adjustment) -> Floats:
     """(n, 2) metres east and north, for drawing only. A point that was not determined stands where it was given."""
-    frame, coordinates = adjustment.network.frame, adjustment.points.coordinates
-    coordinates = np.where(np.isnan(coordinates), adjustment.network.points.coordinates, coordinates)
+    adjusted, given = adjustment.points.coordinates, adjustment.network.points.coordinates
+    return flattened(adjustment.network.frame, np.where(np.isnan(adjusted), given, adjusted))
+
+
+def flattened(frame: Frame, coordinates: Floats) -> Floats:
+    """(n, 2) metres east and north in the frame's plane, or in one that touches the middle of the points."""
     if frame.is_plane or np.isnan(coordinates[:, 0]).all():
         return coordinates[:, :2]
     xyz = frame.cartesian(coordinates)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from pathlib import Path
 
 import numpy as np
 
@@ -51,12 +52,13 @@ def sections() -> Table:
     return Table(columns, "sections")
 
 
-def field_file() -> str:
+def write_field_file(path: Path) -> None:
     """The runs of `sections` as a digital level records them, in GSI-8."""
     table, lines = sections(), []
     for start, end, forward, back, length in zip(*table.columns.values()):
         lines += _gsi_run(start, end, forward, length) + _gsi_run(end, start, back, length)
-    return "".join(f"{line[:2]}{number % 10_000:04d}{line[2:]}\r\n" for number, line in enumerate(lines, 1))
+    records = (f"{line[:2]}{number % 10_000:04d}{line[2:]}\r\n" for number, line in enumerate(lines, 1))
+    path.write_bytes("".join(records).encode("ascii"))
 
 
 def national_network(count: int = 20_649, cells: int = 9) -> tuple[Table, Table]:

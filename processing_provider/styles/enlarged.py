@@ -68,7 +68,8 @@ def set_enlargement(layer: QgsVectorLayer, factor: float) -> None:
     if isinstance(layer.renderer(), QgsRuleBasedRenderer):
         renderer = layer.renderer().clone()
         for rule in renderer.rootRule().children():
-            rule.setLabel(f"{_IN_LABEL.sub('', rule.label())} ×{factor:.10g}")
+            if rule.symbol() and isinstance(rule.symbol().symbolLayer(0), QgsGeometryGeneratorSymbolLayer):
+                rule.setLabel(f"{_IN_LABEL.sub('', rule.label())} ×{factor:.10g}")
         layer.setRenderer(renderer)
     layer.triggerRepaint()
 

@@ -73,8 +73,9 @@ def test_real_readings_with_their_repeats_agree_with_the_levels_own_sums(referen
     assert not [text for text in read_reference(reference, f"level_{name}.gsi").warnings if "own" in text]
 
 
-def test_the_sample_field_file_reduces_to_the_sample_sections():
-    imported, sections = read(sample.field_file()), sample.sections().columns
+def test_the_sample_field_file_reduces_to_the_sample_sections(tmp_path):
+    sample.write_field_file(tmp_path / "pass.gsi")
+    imported, sections = read(read_text(tmp_path / "pass.gsi")), sample.sections().columns
     columns = imported.observations.columns
     assert imported.warnings == ()
     assert columns["from"][::2].tolist() == columns["to"][1::2].tolist() == sections["from"].tolist()

@@ -11,6 +11,7 @@ from ...arrays import Floats, Ints, Mask
 from ...errors import InputError, listed
 from ...geodesy.crs import Crs
 from ...i18n import tr
+from ...progress import Progress
 from ...table import Table
 from ...units import MM, PPM
 from ..frame import Frame
@@ -57,18 +58,23 @@ class Sections:
 
 
 def read_benchmarks(
-    points: Table | None, observations: Sequence[Table], settings: Settings, kinds: Collection[str]
+    points: Table | None,
+    observations: Sequence[Table],
+    covariances: Table | None,
+    settings: Settings,
+    kinds: Collection[str],
+    progress: Progress,
 ) -> Network:
     """As `read_network`, but the points may have a latitude without a longitude, which is all that gravity needs."""
     if points is None or not points.has("lat") or points.has("lon"):
-        return read_network(points, observations, settings=settings, kinds=kinds)
+        return read_network(points, observations, covariances, settings, kinds=kinds, progress=progress)
     own = points.find("lat")
     without = replace(
         points,
         columns={name: values for name, values in points.columns.items() if name != own},
         aliases={name: column for name, column in points.aliases.items() if column != own},
     )
-    network = read_network(without, observations, settings=settings, kinds=kinds)
+    network = read_network(without, observations, covariances, settings, kinds=kinds, progress=progress)
     return replace(network, points=replace(network.points, table=points))
 
 

@@ -1,0 +1,166 @@
+"""The report of closures, and the sections that levelling adds to the report of an adjustment."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..arrays import Floats
+from ..i18n import tr, translatable
+from ..network.levelling.sections import KM
+from ..network.loops.closures import Closures, closure_table
+from ..network.network import Network
+from ..table import map_distinct
+from ..units import MM, AngleUnit
+from . import palette
+from .network_map import enlargement, flattened, plan_view
+from .page import MOST_ROWS, Column, Page, RunSettings
+from .plots import Plot
+
+if TYPE_CHECKING:
+    from ..network.closures import LoopCheck
+    from ..network.levelling import Levelling
+
+_KIND_LABELS = {
+    "loop": translatable("Levelling loop"),
+    "route": translatable("Levelling route"),
+    "vector_loop": translatable("Vector loop"),
+    "vector_route": translatable("Vector route"),
+    "closed_traverse": translatable("Closed traverse"),
+    "traverse": translatable("Traverse"),
+}
+_MOST_LABELS = 300
+_MOST_CHARACTERS = 120  # of a loop's points
+
+
+def closures_report(check: LoopCheck, settings: RunSettings = ()) -> str:
+    page, closures = Page(tr("Loop closures")), check.closures
+    if not closures.passed.all():
+        page.verdict("bad", tr("Some closures fail. Find the cause before you adjust."))
+    elif len(closures):
+        page.verdict("doubtful" if check.warnings else "good", tr("Every closure is within its tolerance."))
+    page.messages(check.notes, check.warnings)
+    _closures(page, closures, check.network, check.settings.angle_unit)
+    page.settings(settings)
+    return page.html()
+
+
+def add_levelling_sections(page: Page, levelling: Levelling) -> None:
+    _precision(page, levelling)
+    _old_against_new(page, levelling)
+    _closures(page, levelling.closures, levelling.adjustment.network, AngleUnit.DEGREES)
+    _sections(page, levelling)
+
+
+def height_changes(levelling: Levelling) -> tuple[Floats, float]:
+    """New − old heights, and the enlargement that suits their bars."""
+    adjustment = levelling.adjustment
+    changes = adjustment.points.coordinates[:, 2] - adjustment.network.points.coordinates[:, 2]
+    return changes, enlargement(adjustment, np.abs(changes))
+
+
+def _precision(page: Page, levelling: Levelling) -> None:
+    adjustment, closures, stated = levelling.adjustment, levelling.closures, levelling.settings.sd_per_km
+    sections = levelling.reduction.sections
+    squares = (closures.closure**2 / (closures.length / KM))[closures.kind == "loop"]
+    by_length = np.isnan(sections.equivalent_length).any()
+    estimates = [
+        (tr("Stated"), stated if by_length else np.nan),
+        (tr("From forward and return runs (their mean)"), sections.sd_from_runs),
+        (tr("From the loops"), np.sqrt(squares.mean()) if len(squares) else np.nan),
+        (tr("From the adjustment"), stated * adjustment.summary.sigma0 if by_length else np.nan),
+    ]
+    page.heading(tr("σ of 1 km of levelling (mm)"))
+    page.facts((name, f"{sd / MM:.2f}") for name, sd in estimates if np.isfinite(sd))
+    sd = np.sqrt(np.abs(adjustment.points.covariance[:, 2, 2]))
+    xy = np.column_stack([levelling.origin_distance / KM, sd / MM])
+    if (xy > 0).all(axis=1).any():
+        plot = Plot(tr("Distance from the origin (km)"), tr("σ height (mm)"))
+        plot.points(xy, palette.NEW, radius=3 if len(xy) <= _MOST_LABELS else 1.2)
+        page.figure(plot, tr("The distance runs along the sections, from the nearest fixed benchmark."))
+
+
+def _old_against_new(page: Page, levelling: Levelling) -> None:
+    (changes, factor), xy = height_changes(levelling), plan_view(levelling.adjustment)
+    compared = changes[np.isfinite(changes) & levelling.adjustment.points.adjusted[:, 2]] / MM
+    if not len(compared):
+        return
+    page.heading(tr("New less old heights (mm)"))
+    extremes = [(tr("Mean"), compared.mean()), (tr("Lowest"), compared.min()), (tr("Highest"), compared.max())]
+    page.facts((name, f"{value:+.1f}") for name, value in extremes)
+    if np.isfinite(xy[:, 0]).sum() > 1:
+        plot, sections, is_small = Plot(), levelling.reduction.sections, len(xy) <= _MOST_LABELS
+        plot.lines(np.stack([xy[sections.start], xy[sections.end]], axis=1), palette.MUTED)
+        bars = np.stack([xy, xy + np.outer(changes * factor, [0, 1])], axis=1)
+        for chosen, colour, label in ((changes > 0, palette.UP, tr("Up")), (changes < 0, palette.DOWN, tr("Down"))):
+            plot.lines(bars[chosen], colour, f"{label} ×{factor:.10g}", 6 if is_small else 1)
+        if is_small:
+            plot.labels(xy, levelling.adjustment.network.points.ids.tolist())
+        page.figure(plot)
+
+
+def _closures(page: Page, closures: Closures, network: Network, unit: AngleUnit) -> None:
+    if not len(closures):
+        return
+    page.heading(tr("Closures"))
+    _closure_map(page, closures, network)
+    page.paragraph(tr("The largest against their tolerance come first. Closures are in mm."))
+    order = np.argsort(-closures.usage, kind="stable")
+    table = closure_table(closures, network, unit).take(order)
+    points = [
+        text if len(text) <= _MOST_CHARACTERS else f"{text[:_MOST_CHARACTERS].rpartition(', ')[0]}, …"
+        for text in table.columns["points"][:MOST_ROWS]
+    ]
+    raw = table.numbers("closure_raw")
+    columns = [
+        Column(tr("Kind"), map_distinct(lambda kind: tr(_KIND_LABELS[kind]), table.columns["kind"], object)),
+        Column(tr("Points"), points),
+        Column(tr("Length (km)"), table.numbers("length") / KM, 3),
+        Column(tr("Before correction"), raw if (closures.closure_raw != closures.closure).any() else raw * np.nan, 2),
+        Column(tr("Closure"), table.numbers("closure"), 2),
+        Column(tr("Tolerance"), table.numbers("tolerance"), 2),
+        Column(f"{tr('Angular closure')} ({unit.second_symbol})", table.numbers("angular_closure"), 1),
+        Column(f"{tr('Tolerance')} ({unit.second_symbol})", table.numbers("angular_tolerance"), 1),
+        Column(tr("Status"), np.where(closures.passed[order], tr("Passed"), tr("Failed")).astype(object)),
+        Column(tr("Points to"), table.columns["suspect"]),
+    ]
+    page.table(columns, ~closures.passed[order])
+
+
+def _closure_map(page: Page, closures: Closures, network: Network) -> None:
+    xy = flattened(network.frame, network.points.coordinates)
+    owner = np.repeat(np.arange(len(closures)), closures.counts)
+    steps = np.stack([xy[closures.points[:-1]], xy[closures.points[1:]]], axis=1)
+    drawn, passed = (owner[:-1] == owner[1:]) & np.isfinite(steps).all(axis=(1, 2)), closures.passed[owner[1:]]
+    if drawn.any():
+        plot = Plot(height=450)
+        plot.lines(steps[drawn & passed], palette.GOOD, tr("Passed"))
+        plot.lines(steps[drawn & ~passed], palette.BAD, tr("Failed"), 2.5)
+        if len(xy) <= _MOST_LABELS:
+            plot.labels(xy, network.points.ids.tolist())
+        page.figure(plot)
+
+
+def _sections(page: Page, levelling: Levelling) -> None:
+    reduction, ids = levelling.reduction, levelling.adjustment.network.points.ids
+    sections = reduction.sections
+    order = np.argsort(~sections.runs_disagree, kind="stable")
+
+    def millimetres(heading: str, values: Floats) -> Column:
+        return Column(heading, values[order] / MM if values.any() else np.full(len(order), np.nan), 2)
+
+    page.heading(tr("Sections"))
+    page.paragraph(tr("Discrepancies (forward + return run), tolerances and corrections are in mm."))
+    columns = [
+        Column(tr("From"), ids[sections.start[order]]),
+        Column(tr("To"), ids[sections.end[order]]),
+        Column(tr("Length (km)"), sections.length[order] / KM, 3),
+        Column(tr("Levelled (m)"), sections.dh[order], 5),
+        Column(tr("Discrepancy"), sections.discrepancy[order] / MM, 2),
+        millimetres(tr("Tolerance"), np.where(np.isnan(sections.discrepancy), np.nan, sections.run_tolerance)),
+        millimetres(tr("Staff correction"), sections.staff_correction),
+        millimetres(tr("Gravity correction"), reduction.gravity_correction),
+        Column(tr("Corrected (m)"), reduction.corrected[order], 5),
+    ]
+    page.table(columns, sections.runs_disagree[order])

@@ -1,0 +1,72 @@
+from __future__ import annotations
+
+import math
+from functools import partial
+from typing import Any
+
+from ...core.i18n import tr
+from ...core.network.settings import Settings
+from ...core.units import MM
+from .. import adjustment_inputs as inputs
+from .. import adjustment_outputs as outputs
+from ..algorithm import Algorithm
+from ..job import Job
+from ..levelling_inputs import declare_levelling, read_bouguer, read_levelling
+from ..parameters import Parameters
+
+
+class AdjustLevelling(Algorithm):
+    algorithm_name = "adjustlevelling"
+    group_name = "networks"
+
+    def displayName(self) -> str:
+        return tr("Adjust levelling")
+
+    def shortHelpString(self) -> str:
+        return tr(
+            "Adjusts levelled height differences in a height system, and closes their loops.\n"
+            "Points need the column id. Known benchmarks also need height, and fix = h. Give each unconnected part "
+            "its own. Other given heights are compared with the new ones.\n"
+            "Observations need from, to, dh, and length (m) or sd (mm). dh_back is the return run. "
+            "order = 1, 2, … adjusts the backbone first and holds it.\n"
+            "Helmert, normal and dynamic heights need the column gravity (mGal) or a raster of Bouguer anomalies. "
+            "Normal and normal-orthometric heights need the latitude.\n"
+            "Read the verdict at the top of the report first. Red loops on the map exceed their tolerance."
+        )
+
+    def declare(self, add: Parameters) -> None:
+        inputs.declare_inputs(add)
+        declare_levelling(add)
+        inputs.declare_tests(add)
+        outputs.declare_outputs(add, has_ellipses=False)
+        add.layer_output("LOOPS", tr("Closures"), "line")
+        add.value_output("SD_FROM_RUNS", tr("σ of 1 km from forward and return runs (mm)"))
+
+    def process(self, job: Job) -> dict[str, Any]:
+        from ...core.network.levelling import adjust_levelling, benchmark_table, loop_table, section_table
+        from ...core.report.levelling import add_levelling_sections, height_changes
+        from ..styles import levelling as styles
+
+        points, observations, covariances = inputs.read_inputs(job)
+        levelling = adjust_levelling(
+            points,
+            observations,
+            read_levelling(job),
+            Settings(**inputs.read_tests(job)),
+            read_bouguer(job),
+            covariances,
+            job.progress.part(inputs.READ, inputs.SOLVED),
+        )
+        if job.wants("LOOPS"):
+            job.write_layer("LOOPS", loop_table(levelling), styles.closures)
+        values = outputs.write_outputs(
+            job,
+            levelling.adjustment,
+            points=partial(benchmark_table, levelling),
+            residuals=partial(section_table, levelling),
+            title=tr("Levelling adjustment"),
+            more_sections=partial(add_levelling_sections, levelling=levelling),
+            point_style=lambda table: styles.benchmarks(table, height_changes(levelling)[1]),
+        )
+        sd = levelling.reduction.sections.sd_from_runs
+        return {**values, "SD_FROM_RUNS": None if math.isnan(sd) else sd / MM}
