@@ -1,0 +1,146 @@
+"""The report of a comparison of epochs."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Ints, Mask
+from ..errors import listed
+from ..i18n import tr
+from ..site.epochs import Comparison
+from ..site.epochs.result import HORIZONTAL, VERTICAL, Datum
+from ..site.epochs.tables import confidence_rings
+from ..units import ARCSECOND, MM
+from . import palette
+from .page import Column, Page, RunSettings
+from .plots import Plot
+
+_MOST_DRAWN = 3000  # points, the most significant first
+
+
+def comparison_report(comparison: Comparison, settings: RunSettings = ()) -> str:
+    page, ratios = Page(tr("Movement between epochs")), comparison.ratios()
+    is_doubtful = bool(comparison.warnings) or np.isnan(ratios).all()
+    page.verdict(
+        "bad" if (ratios > 1).any() else "doubtful" if is_doubtful else "good",
+        comparison.summary,
+        [
+            tr(
+                "The confidence is {percent} %, so about one unmoved point in {count} is flagged by chance.",
+                percent=f"{100 * comparison.settings.confidence:g}",
+                count=round(1 / comparison.limits.alpha),
+            )
+        ],
+    )
+    page.messages(comparison.notes, comparison.warnings)
+    _frame(page, comparison)
+    order = np.argsort(-np.nan_to_num(ratios), kind="stable")
+    page.heading(tr("Displacements"))
+    _map(page, comparison, order[:_MOST_DRAWN])
+    _heights(page, comparison, np.sort(order[:_MOST_DRAWN]))
+    _table(page, comparison, order, ratios > 1)
+    page.settings(settings)
+    return page.html()
+
+
+def enlargement(comparison: Comparison) -> float:
+    """The factor for arrows and ellipses, on the map and in the report."""
+    plan = comparison.plan[~np.isnan(comparison.plan[:, 0])]
+    spread = np.sqrt(np.maximum(comparison.covariance[:, [0, 1], [0, 1]].max(axis=1), 0) * comparison.limits.of(2))
+    sizes = np.maximum(np.hypot(*comparison.displacements[:, HORIZONTAL].T), spread)
+    return palette.suitable_enlargement(float(np.ptp(plan, axis=0).max()) if len(plan) else 0.0, sizes)
+
+
+def _frame(page: Page, comparison: Comparison) -> None:
+    page.heading(tr("Frame"))
+    ids, facts = comparison.ids, []
+    if comparison.horizontal is not None:
+        east, north = comparison.horizontal.shift / MM
+        facts += [
+            (tr("Points that hold the position"), listed(ids[comparison.horizontal.members], 40)),
+            (tr("Shift taken out, east and north"), f"{east:.1f} mm, {north:.1f} mm"),
+            (tr("Rotation taken out, clockwise"), f"{comparison.horizontal.rotation / ARCSECOND:.1f}″"),
+        ]
+    if comparison.vertical is not None:
+        facts += [
+            (tr("Points that hold the height"), listed(ids[comparison.vertical.members], 40)),
+            (tr("Shift taken out, in height"), f"{comparison.vertical.shift[0] / MM:.1f} mm"),
+        ]
+    if not facts:
+        page.paragraph(
+            tr("The coordinates are compared as given, so a moved datum point makes the others seem to move.")
+        )
+        return
+    page.facts(facts)
+    _congruence(page, {tr("Position"): comparison.horizontal, tr("Height"): comparison.vertical})
+
+
+def _congruence(page: Page, datums: dict[str, Datum | None]) -> None:
+    rows = [(name, test) for name, datum in datums.items() if datum is not None for test in datum.tests]
+    if rows:
+        tests = [test for _, test in rows]
+        page.table(
+            [
+                Column(tr("Congruence test"), [name for name, _ in rows]),
+                Column(tr("Points"), [test.count for test in tests], 0),
+                Column(tr("Degrees of freedom"), [test.dof for test in tests], 0),
+                Column(tr("Statistic"), [test.statistic for test in tests], 1),
+                Column(tr("Limit"), [test.limit for test in tests], 1),
+                Column(tr("Result"), [tr("Passed") if test.passed else tr("Failed") for test in tests]),
+            ],
+            marked=np.array([not test.passed for test in tests]),
+        )
+
+
+def _map(page: Page, comparison: Comparison, rows: Ints) -> None:
+    plan, moves = comparison.plan[rows], comparison.displacements[rows, HORIZONTAL]
+    if np.isnan(moves).all():
+        return
+    plot, factor, moved = Plot(), enlargement(comparison), comparison.ratios(HORIZONTAL)[rows] > 1
+    plot.polygons(
+        plan[:, None] + factor * confidence_rings(comparison)[rows], palette.ELLIPSE, tr("Confidence ellipse")
+    )
+    plot.points(plan, palette.INK, radius=2)
+    if comparison.horizontal is not None:
+        plot.points(plan[comparison.horizontal.members[rows]], palette.GOOD, tr("Holds the frame"), "square", 3)
+    plot.arrows(plan[~moved], factor * moves[~moved], palette.MUTED, tr("Not significant"))
+    plot.arrows(plan[moved], factor * moves[moved], palette.BAD, tr("Significant"))
+    plot.labels(plan[:200], list(comparison.ids[rows[:200]]))
+    page.figure(plot, tr("Arrows and ellipses are enlarged {factor} times.", factor=f"{factor:.0f}"))
+
+
+def _heights(page: Page, comparison: Comparison, rows: Ints) -> None:
+    xy = np.column_stack([rows + 1, comparison.displacements[rows, 2] / MM])
+    if np.isnan(xy[:, 1]).all():
+        return
+    plot, moved = (
+        Plot(tr("Point, in the order of the table"), tr("Change of height (mm)")),
+        comparison.ratios(VERTICAL)[rows] > 1,
+    )
+    reach = np.sqrt(np.maximum(comparison.covariance[rows, 2, 2], 0) * comparison.limits.of(1)) / MM
+    plot.lines(xy[:, None] + reach[:, None, None] * [[0, -1], [0, 1]], palette.ELLIPSE, tr("Confidence interval"))
+    plot.points(xy[~moved], palette.MUTED, tr("Not significant"))
+    plot.points(xy[moved], palette.BAD, tr("Significant"))
+    plot.labels(xy[:200], list(comparison.ids[rows[:200]]))
+    page.figure(plot)
+
+
+def _table(page: Page, comparison: Comparison, order: Ints, moved: Mask) -> None:
+    deviations = np.where(comparison.is_stated, np.sqrt(np.abs(np.einsum("nii->ni", comparison.covariance))), np.nan)
+    labels = (tr("East (mm)"), tr("North (mm)"), tr("Height (mm)"))
+    columns = [Column(tr("Point"), comparison.ids[order])]
+    for axis, label in enumerate(labels):
+        columns += [
+            Column(label, comparison.displacements[order, axis] / MM, 1),
+            Column("σ", deviations[order, axis] / MM, 2),
+        ]
+    for label, components in (
+        (tr("Ratio in position"), HORIZONTAL),
+        (tr("Ratio in height"), VERTICAL),
+        (tr("Ratio"), slice(None)),
+    ):
+        columns.append(Column(label, comparison.ratios(components)[order], 2))
+    page.paragraph(
+        tr("The ratio is the displacement over the least that is significant. Above 1, the point has moved.")
+    )
+    page.table(columns, moved[order])

@@ -1,0 +1,49 @@
+from __future__ import annotations
+
+from typing import Any
+
+from ...core.i18n import tr
+from .. import site_inputs as inputs
+from ..algorithm import Algorithm
+from ..job import Job
+from ..parameters import Parameters
+
+
+class ConvertCoordinates(Algorithm):
+    algorithm_name = "convertcoordinates"
+    group_name = "transform"
+
+    def displayName(self) -> str:
+        return tr("Convert coordinates")
+
+    def shortHelpString(self) -> str:
+        return tr(
+            "Adds latitude, longitude, ellipsoidal height and geocentric coordinates to points, on their own datum.\n"
+            "With an origin, it adds each point's offset from it, along X, Y, Z and along north, east and up. With "
+            "the deflection of the vertical, it adds those along the plumb line.\n"
+            "With two epochs, it first moves the points by the columns vx, vy and vz, in metres a year."
+        )
+
+    def declare(self, add: Parameters) -> None:
+        add.source("INPUT", tr("Points"))
+        add.text("ORIGIN", tr("Id of the origin"))
+        inputs.declare_deflection(add, None)
+        add.number("SOURCE_EPOCH", tr("Source epoch (year)"), minimum=1800, maximum=2200)
+        add.number("TARGET_EPOCH", tr("Target epoch (year)"), minimum=1800, maximum=2200)
+        add.table_options()
+        add.layer_output("OUTPUT", tr("Converted points"), "point")
+
+    def process(self, job: Job) -> dict[str, Any]:
+        from ...core.site.conversion import ConversionSettings, convert_coordinates
+
+        settings = ConversionSettings(
+            job.text("ORIGIN"),
+            inputs.optional_seconds(job, "XI"),
+            inputs.optional_seconds(job, "ETA"),
+            job.optional_number("SOURCE_EPOCH"),
+            job.optional_number("TARGET_EPOCH"),
+        )
+        result = convert_coordinates(job.table("INPUT", job.progress.part(0, 0.4)), settings)
+        job.log(result.notes, result.warnings)
+        job.write_layer("OUTPUT", result.table, progress=job.progress.part(0.5, 1))
+        return {}
