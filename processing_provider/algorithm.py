@@ -27,6 +27,7 @@ class Algorithm(QgsProcessingAlgorithm):
 
     algorithm_name = ""
     group_name = ""  # transform, derive, networks or sites
+    writes_inputs = False  # its layers are there to be edited, so their numbers are shown in full
 
     def declare(self, add: Parameters) -> None:
         raise NotImplementedError

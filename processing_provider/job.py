@@ -33,6 +33,7 @@ from . import reading, writing
 from .compat import plain
 from .host import Host
 from .outputs import Output, Outputs
+from .provenance import LayerReference
 from .styles import Style
 
 Result = TypeVar("Result")
@@ -115,6 +116,7 @@ class Job:
         source = self.value(self.algorithm.parameterAsSource, name)
         if source is None:
             raise self._unreadable(self.parameters.get(name))
+        self._fields_read.update({field.name(): QgsField(field) for field in source.fields()})
         return source
 
     def table(self, name: str, progress: Progress | None = None, in_crs: str = "") -> Table:
@@ -143,7 +145,11 @@ class Job:
         self, name: str, fields: QgsFields, wkb_type: Any, crs: QgsCoordinateReferenceSystem, keep_fids: bool = True
     ) -> Output | None:
         """An output to stream into with `job.call(output.add, features)`. None if it is skipped."""
-        return self.call(self._outputs.open_layer, name, fields, wkb_type, crs, keep_fids) if self.wants(name) else None
+        if not self.wants(name):
+            return None
+        output = self.call(self._outputs.open_layer, name, fields, wkb_type, crs, keep_fids)
+        output.own_columns = tuple(column for column in fields.names() if column not in self._fields_read)
+        return output
 
     def write_layer(
         self, name: str, table: Table, style: Style | None = None, progress: Progress | None = None
@@ -154,7 +160,7 @@ class Job:
         fields = writing.fields_for(table, self._fields_read)
         crs = self.call(writing.qgis_crs, table.crs)
         output = self.call(self._outputs.open_layer, name, fields, writing.wkb_type(table.shapes), crs, False)
-        output.style = style
+        output.style, output.own_columns = style, tuple(table.columns)
         progress, done = progress or self._standstill, 0
         for features in writing.features_of(table, fields):
             self.call(output.add, features)
@@ -269,18 +275,10 @@ class Job:
         if definition.type() == "enum":
             index = self.choice(definition.name())
             return f"{index}: {definition.options()[index]}"
-        if definition.type() in ("source", "multilayer"):
-            return "; ".join(map(self._described_layer, value if isinstance(value, list) else [value]))
+        if definition.type() in ("source", "multilayer", "raster"):
+            layers = [LayerReference.to(each, self.context) for each in (value if isinstance(value, list) else [value])]
+            return "; ".join(layer.path or layer.name for layer in layers)
         return self.crs(definition.name()) if definition.type() == "crs" else str(value)
-
-    def _described_layer(self, value: Any) -> str:
-        if isinstance(value, QgsProcessingFeatureSourceDefinition):
-            value = value.source.staticValue()
-        layer = None if reading.is_table_file(value) else self._layer(value)
-        if layer is None:
-            return str(value)
-        # A database's address may hold a password.
-        return str(layer.source() if layer.providerType() == "ogr" and ":" not in layer.source()[2:] else layer.name())
 
 
 def _plain_output(value: Any) -> Any:

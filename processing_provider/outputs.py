@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import os
 import shutil
+import time
+import uuid
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -19,7 +21,6 @@ from qgis.core import (
     QgsProcessing,
     QgsProcessingAlgorithm,
     QgsProcessingContext,
-    QgsProcessingLayerPostProcessorInterface,
     QgsProcessingOutputLayerDefinition,
     QgsProcessingUtils,
     QgsProperty,
@@ -31,7 +32,10 @@ from ..core.errors import InputError
 from ..core.files import staging_folder, unwritable
 from ..core.i18n import tr
 from . import geopackage
+from .loading import Arrival
+from .provenance import Run, inputs_of
 from .styles import Style
+from .styles.columns import describe_columns
 
 # Left beside a replaced file, these would describe the old content.
 _STALE_ENDINGS = ("-wal", "-shm", ".aux.xml")
@@ -50,6 +54,7 @@ class Output:
     sink: QgsFeatureSink | None = None
     layout: tuple[QgsFields, Any, QgsCoordinateReferenceSystem] | None = None  # of a vector layer
     style: Style | None = None
+    own_columns: tuple[str, ...] = ()  # those with the interface's meaning, as against the user's attributes
 
     def add(self, features: list[QgsFeature]) -> None:
         if self.sink is None or not self.sink.addFeatures(features, QgsFeatureSink.Flag.FastInsert):
@@ -110,12 +115,19 @@ class Outputs:
         """Put every output in its place."""
         for output in self._opened:
             output.close()
+        destinations = {output.name: output.destination for output in self._opened}
+        inputs = inputs_of(self._algorithm, self._parameters, self._context)
+        run = Run(uuid.uuid4().hex, self._algorithm.id(), *inputs, _without_databases(self._opened))
+        model = self._context.expressionContext().variable("model_name")
+        group = model or f"{self._algorithm.displayName()} {time.strftime('%H:%M:%S')}"
         for output in self._opened:
+            is_styled = output.style is not None
+            output.style = _presented(output, run, rounded=not self._algorithm.writes_inputs)
             if output.staged is not None and output.target is not None:
-                _publish(output, output.staged, output.target)
+                _publish(output, output.staged, output.target, is_styled)
                 self._load_on_completion(output)
-            self._style_on_loading(output)
-        return {output.name: output.destination for output in self._opened}
+            self._dress(output, group)
+        return destinations
 
     def withdraw(self) -> None:
         """After a failure, keep QGIS from loading what was begun."""
@@ -182,34 +194,39 @@ class Outputs:
             )
             self._context.addLayerToLoadOnCompletion(output.destination, details)
 
-    def _style_on_loading(self, output: Output) -> None:
-        if output.style is None:
-            return
-        if (layer := self._context.temporaryLayerStore().mapLayer(output.destination)) is not None:
-            output.style(layer)
-        elif self._context.willLoadLayerOnCompletion(output.destination):
-            self._context.layerToLoadOnCompletionDetails(output.destination).setPostProcessor(_Styler(output.style))
+    def _dress(self, output: Output, group: str) -> None:
+        style = output.style
+        if style and (layer := self._context.temporaryLayerStore().mapLayer(output.destination)) is not None:
+            style(layer)
+            style = None
+        if self._context.willLoadLayerOnCompletion(output.destination):
+            details = self._context.layerToLoadOnCompletionDetails(output.destination)
+            details.setPostProcessor(Arrival(style, details.project, group))
 
 
-class _Styler(QgsProcessingLayerPostProcessorInterface):
-    waiting: set[_Styler] = set()  # noqa: RUF012  QGIS keeps no Python reference to a post-processor
+def _presented(output: Output, run: Run, rounded: bool) -> Style:
+    """The output's style, with its columns described and its run noted."""
+    own_style, own_columns, name = output.style, output.own_columns, output.name
 
-    def __init__(self, style: Style) -> None:
-        super().__init__()
-        self._style = style
-        self.waiting.add(self)
+    def style(layer: QgsMapLayer) -> None:
+        if own_style:
+            own_style(layer)
+        if own_columns:
+            describe_columns(layer, own_columns, rounded)
+        run.mark(layer, name)
 
-    def postProcessLayer(self, layer: QgsMapLayer, context: QgsProcessingContext, feedback: Any) -> None:
-        self.waiting.discard(self)
-        self._style(layer)
-        layer.triggerRepaint()
+    return style
 
 
-def _publish(output: Output, staged: Path, target: Path) -> None:
+def _without_databases(outputs: list[Output]) -> dict[str, str]:
+    return {output.name: output.destination if output.target else "" for output in outputs}
+
+
+def _publish(output: Output, staged: Path, target: Path, is_styled: bool) -> None:
     joins_others = output.table is not None and target.exists()
     if output.table is not None and joins_others:
         geopackage.copy_table(staged, target, output.table)
-    if output.style and output.layout and target.suffix.lower() == ".gpkg":
+    if is_styled and output.style and output.layout and target.suffix.lower() == ".gpkg":
         geopackage.save_style(target if joins_others else staged, output.table, _qml(output.style, *output.layout))
     if not joins_others:
         _move_files(staged.parent, target)

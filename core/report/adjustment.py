@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 
@@ -14,34 +14,15 @@ from ..network.settings import Sigmas
 from ..table import Table, map_distinct
 from ..units import ARCSECOND, PPM
 from . import palette
+from .headings import HEADINGS
 from .labels import OBSERVATION_LOOKS, POINT_LOOKS
 from .network_map import network_plot
 from .page import MOST_ROWS, Column, Level, Page, RunSettings
 from .plots import Plot
 
 _WORST = 10
-_POINT_COLUMNS = (
-    ("east", translatable("East (m)"), 4),
-    ("north", translatable("North (m)"), 4),
-    ("lat", translatable("Latitude (°)"), 9),
-    ("lon", translatable("Longitude (°)"), 9),
-    ("height", translatable("Height (m)"), 4),
-    ("sd_east", translatable("σ east (mm)"), 2),
-    ("sd_north", translatable("σ north (mm)"), 2),
-    ("sd_height", translatable("σ height (mm)"), 2),
-    ("ell_a", translatable("Ellipse a (mm)"), 2),
-    ("ell_b", translatable("Ellipse b (mm)"), 2),
-    ("ell_az", translatable("Azimuth of a"), 1),
-)
-_OBSERVATION_COLUMNS = (
-    ("observed", translatable("Observed"), 5),
-    ("residual", translatable("Residual"), 2),
-    ("sd", "σ", 2),
-    ("redundancy", translatable("Redundancy"), 2),
-    ("w", "w", 2),
-    ("blunder", translatable("Estimated blunder"), 1),
-    ("mdb", translatable("Detectable bias"), 1),
-)
+_POINT_COLUMNS = "east north lat lon height sd_east sd_north sd_height ell_a ell_b ell_az"
+_OBSERVATION_COLUMNS = "observed residual sd redundancy w blunder mdb"
 _STATUS_LABELS = {status.name.lower(): look.label for status, look in OBSERVATION_LOOKS.items()}
 _POINT_LABELS = {status.name.lower(): look.label for status, look in POINT_LOOKS.items()}
 
@@ -163,7 +144,7 @@ def _worst_observations(page: Page, adjustment: Adjustment, residuals: Table) ->
     results = adjustment.observations
     if adjustment.is_design:
         page.heading(tr("The least controlled observations"))
-        rows = np.argsort(results.redundancy, kind="stable")[:_WORST]
+        rows: Ints = np.argsort(results.redundancy, kind="stable")[:_WORST]
     else:
         flagged = np.isin(results.status, (Status.SUSPECT, Status.REJECTED))
         rows = _by_suspicion(adjustment)[: max(_WORST, min(int(flagged.sum()), 20 * _WORST))]
@@ -182,7 +163,7 @@ def _observation_table(page: Page, adjustment: Adjustment, residuals: Table, row
         row_numbers[own] = table.rows[observations.row[rows][own]]
     page.paragraph(
         tr(
-            "Residuals (adjusted − observed), σ, blunders and biases are in mm, or in {second} for angles.",
+            "A residual is adjusted − observed. Seconds of angle are {second}.",
             second=adjustment.settings.angle_unit.second_symbol,
         )
     )
@@ -213,10 +194,10 @@ def _points(page: Page, adjustment: Adjustment, points: Table) -> None:
     )
 
 
-def _number_columns(table: Table, wanted: Sequence[tuple[str, str, int]]) -> list[Column]:
+def _number_columns(table: Table, wanted: str) -> list[Column]:
     return [
-        Column(tr(heading), table.columns[name], decimals)
-        for name, heading, decimals in wanted
+        Column(tr(HEADINGS[name][0]), table.columns[name], HEADINGS[name][1])
+        for name in wanted.split()
         if name in table.columns and table.columns[name].dtype.kind == "f"
     ]
 

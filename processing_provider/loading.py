@@ -1,0 +1,53 @@
+"""What happens to a result when QGIS loads it into the project."""
+
+from __future__ import annotations
+
+from typing import Any, ClassVar
+
+from qgis.core import (
+    QgsLayerTreeGroup,
+    QgsLayerTreeLayer,
+    QgsMapLayer,
+    QgsProcessingContext,
+    QgsProcessingLayerPostProcessorInterface,
+    QgsProject,
+    QgsVectorLayer,
+)
+
+from .styles import Style
+
+
+class Arrival(QgsProcessingLayerPostProcessorInterface):
+    """Dresses a layer, and puts it in the group of its run."""
+
+    _waiting: ClassVar[set[Arrival]] = set()  # QGIS keeps no Python reference to a post-processor
+
+    def __init__(self, style: Style | None, project: QgsProject | None, group: str) -> None:
+        super().__init__()
+        self._style, self._project, self._group = style, project, group
+        self._waiting.add(self)
+
+    def postProcessLayer(self, layer: QgsMapLayer, context: QgsProcessingContext, feedback: Any) -> None:
+        self._waiting.discard(self)
+        if self._style is not None:
+            layer.reload()  # the project may have shown the file that this run replaced
+            self._style(layer)
+            layer.triggerRepaint()
+        if self._project is not None and self._project.mapLayer(layer.id()) is not None:
+            put_in_group(layer, self._project.layerTreeRoot(), self._group)
+
+
+def put_in_group(layer: QgsMapLayer, root: QgsLayerTreeGroup, name: str) -> None:
+    """Points come above lines, and lines above polygons."""
+    group = root.findGroup(name)
+    if group is None:
+        group = root.insertGroup(0, name)
+    old = root.findLayer(layer.id())
+    above = [node for node in group.findLayers() if node is not old and _depth(node.layer()) <= _depth(layer)]
+    group.insertChildNode(len(above), QgsLayerTreeLayer(layer))
+    if old is not None:
+        old.parent().removeChildNode(old)
+
+
+def _depth(layer: QgsMapLayer) -> tuple[int, str]:
+    return (int(layer.geometryType()) if isinstance(layer, QgsVectorLayer) else 9), layer.name()

@@ -1,0 +1,41 @@
+"""How result columns are shown: an alias with the unit, sensible decimals, and a map tip."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from html import escape
+
+from qgis.core import QgsEditorWidgetSetup, QgsExpression, QgsVectorLayer
+
+from ...core.i18n import tr
+from ...core.report.headings import HEADINGS
+from ..compat import holds
+
+_IN_MAP_TIP = (
+    "id from to kind points observed residual w redundancy closure tolerance east north height sd_east sd_north "
+    "sd_height ell_a ell_b d_east d_north d_height status reason"
+)
+
+
+def describe_columns(layer: QgsVectorLayer, own: Collection[str], rounded: bool) -> None:
+    """`own` are the columns that we wrote. Values that a user will edit are not `rounded`, since a form saves that."""
+    rows = {}
+    for index, field in enumerate(layer.fields()):
+        if field.name() not in own or field.name() not in HEADINGS:
+            continue
+        heading, decimals = HEADINGS[field.name()]
+        layer.setFieldAlias(index, tr(heading))
+        value = QgsExpression.quotedColumnRef(field.name())
+        if decimals is not None and holds(field, float):
+            value = f"format_number({value}, {decimals})"
+            if rounded:
+                layer.setEditorWidgetSetup(
+                    index, QgsEditorWidgetSetup("Range", {"Precision": decimals, "AllowNull": True})
+                )
+        else:
+            value = f"replace({value}, array('&', '<', '>'), array('&amp;', '&lt;', '&gt;'))"
+        opening = QgsExpression.quotedString(f"<tr><td>{escape(tr(heading))}</td><td><b>")
+        # A row with an empty value drops out, since || with NULL gives NULL.
+        rows[field.name()] = f"[% {opening} || {value} || '</b></td></tr>' %]"
+    if tip := [rows[name] for name in _IN_MAP_TIP.split() if name in rows]:
+        layer.setMapTipTemplate(f"<table>{''.join(tip)}</table>")
