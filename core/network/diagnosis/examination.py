@@ -1,0 +1,124 @@
+"""The look at a network before it is adjusted, which also gives its start values."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Floats, Mask
+from ...errors import InputError
+from ...i18n import tr
+from ...progress import SILENT, Progress
+from ..network import Network
+from ..settings import Settings
+from ..start import Placement, place
+from ..start.survey import DIRECTION, DISTANCE, GROSS, SLOPE
+from .angle_units import angle_unit_hints, check_angle_unit
+from .coordinates import check_axes, check_fixed_points, with_sound_approximations
+from .faces import face_warnings, half_a_turn_off, repeated_in_second_face, with_turned
+from .identities import coincident_points, misspelt_ids, unconnected_parts
+from .undetermined import explain_undetermined
+from .wording import MOST_NAMED, amount
+
+
+@dataclass(frozen=True)
+class Start:
+    coordinates: Floats  # (n, 3) in the network's frame; a height that only levelling needs may stay NaN
+    lacking: Mask  # (n, 3): what the observations bear on, but cannot give
+    turned: Mask  # the observations that were read in face II, and need half a turn
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+    gross: tuple[str, ...] = ()  # about the fixed points and observations that miss the start values most
+    has_displaced: bool = False  # a warning names a fixed point as out of place
+
+
+def examine(network: Network, settings: Settings, progress: Progress = SILENT) -> Start:
+    """Find start values. A mistake that would spoil the whole result raises `InputError`; others are warnings."""
+    observations, count = network.observations, len(network.points)
+    needed = network.observed_axes(observations.use)
+    turned = np.zeros(len(observations), dtype=bool)
+    if not needed[:, 0].any():
+        remarks = (*unconnected_parts(network), *misspelt_ids(network, None))
+        return Start(network.points.coordinates, np.zeros_like(needed), turned, (), remarks)
+
+    turned = repeated_in_second_face(network)
+    network = with_turned(network, turned)
+    placement = place(network, progress.part(0, 0.8))
+    _require_a_place_on_earth(network, placement)
+    checks = progress.part(0.8, 0.8)
+    check_angle_unit(network, settings, placement, checks)
+    warnings = check_axes(network, placement, checks)
+    if (opposite := half_a_turn_off(network, placement)).any():
+        network, turned = with_turned(network, opposite), turned ^ opposite
+        placement = place(network, checks)
+    placement, moved = with_sound_approximations(network, placement, checks)
+    disagreeing = check_fixed_points(network, placement, checks)
+    progress.advance(0.9)
+
+    lacking = needed & np.isnan(placement.coordinates)
+    # Heights that no slope distance ties to a known one can be adjusted from any value.
+    lacking[:, 2] &= placement.survey.of(SLOPE).reached(count)[:, 2] & ~lacking[:, 0]
+    warnings += [
+        *angle_unit_hints(network, settings),
+        *face_warnings(network, turned),
+        *moved,
+        *disagreeing,
+        *explain_undetermined(network, lacking, observations.use, placement),
+        *misspelt_ids(network, placement),
+        *coincident_points(network, placement),
+        *unconnected_parts(network),
+    ]
+    gross = (*disagreeing, *_gross_misclosures(network, settings, placement))
+    return Start(
+        placement.coordinates, lacking, turned, _notes(network, placement), tuple(warnings), gross, bool(disagreeing)
+    )
+
+
+def explain_divergence(network: Network, start: Start) -> str:
+    """The likely causes of an adjustment's failure to converge. Empty if the start values show none."""
+    return " ".join(start.gross)
+
+
+def _require_a_place_on_earth(network: Network, placement: Placement) -> None:
+    if not network.frame.crs.is_local and not network.frame.is_plane and np.isnan(placement.given[:, 0]).all():
+        raise InputError(
+            tr(
+                "No point has coordinates, so the network has no place on the Earth. "
+                "Give rough coordinates for one point, or choose the plane model."
+            )
+        )
+
+
+def _notes(network: Network, placement: Placement) -> tuple[str, ...]:
+    found = np.isnan(network.points.coordinates[:, 0]) & ~np.isnan(placement.coordinates[:, 0])
+    if not found.any():
+        return ()
+    notes = [tr("Points whose start values were found from the observations: {count}.", count=found.sum())]
+    survey = placement.survey
+    anchors = np.count_nonzero(~np.isnan(placement.given[:, 0]) & survey.reached(len(found))[:, 0])
+    if anchors == 0:
+        notes.append(tr("No observed point has coordinates, so the network's position is arbitrary."))
+    if anchors < 2:
+        if not survey.has_azimuths:
+            notes.append(tr("With no azimuth and no second known point, the network's rotation is arbitrary."))
+        if not len(survey.of(DISTANCE, SLOPE)):
+            notes.append(tr("With no distance and no second known point, the network's scale is arbitrary."))
+        if not len(survey.of(DIRECTION)):
+            notes.append(tr("Distances alone fit the network's mirror image as well."))
+    return tuple(notes)
+
+
+def _gross_misclosures(network: Network, settings: Settings, placement: Placement) -> list[str]:
+    survey, size = placement.survey, np.nan_to_num(np.abs(placement.scaled))
+    rows = np.flatnonzero(size > GROSS)
+    rows = rows[np.argsort(-size[rows], kind="stable")]
+    rows = rows[np.sort(np.unique(survey.source[rows], return_index=True)[1])][:MOST_NAMED]
+    if not len(rows):
+        return []
+    misses = placement.scaled * survey.sd
+    named = [
+        f"{network.place(int(survey.source[row]))}: {amount(misses[row], survey.is_angle[row], settings)}"
+        for row in rows
+    ]
+    return [tr("These observations miss the start values most; check them first: {rows}.", rows="; ".join(named))]

@@ -1,0 +1,170 @@
+"""Why the observations cannot give a point, and what would."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...arrays import Ints, Mask
+from ...errors import listed
+from ...i18n import tr
+from ..network import NONE, Network
+from ..start import Placement
+from ..start.graphs import members, parts
+from ..start.loci import crossings
+from ..start.spatial import in_plane
+from ..start.survey import DIRECTION, NORTH, as_complex, as_coordinates, orientations
+from .identities import links, rows_at
+from .wording import MOST_NAMED, position, rows_of
+
+_ANGULAR = ("direction", "angle", "azimuth", "astronomic_azimuth")
+_LENGTHS = ("distance", "slope_distance")
+_VERTICAL = ("dh", "position_height")
+
+
+def explain_undetermined(
+    network: Network, axes: Mask, used: Mask, placement: Placement | None = None
+) -> tuple[str, ...]:
+    """A message for each point, or connected group of points, whose `axes` (n, 3) the `used` rows cannot give."""
+    horizontal = np.any(axes[:, :2], axis=1)
+    messages = []
+    for chosen, is_horizontal in ((horizontal, True), (axes[:, 2] & ~horizontal, False)):
+        if not chosen.any():
+            continue
+        rows = used & ~network.observations.of(*(_VERTICAL if is_horizontal else (*_ANGULAR, "distance")))
+        start, end = links(network, rows)
+        inner, points = chosen[start] & chosen[end], np.flatnonzero(chosen)
+        groups = [points[each] for each in members(parts(len(chosen), start[inner], end[inner])[points])]
+        groups.sort(key=len, reverse=True)
+        for group in groups[:MOST_NAMED]:
+            own = rows_at(network, group, rows)
+            message = _of_position(network, group, own, placement) if is_horizontal else _of_height(network, group, own)
+            messages.append(message + _if_unlisted(network, group))
+        if rest := groups[MOST_NAMED:]:
+            ids = network.points.ids[np.concatenate(rest)]
+            messages.append(tr("These points cannot be determined either: {points}.", points=listed(ids, 30)))
+    return tuple(messages)
+
+
+def _of_position(network: Network, group: Ints, rows: Ints, placement: Placement | None) -> str:
+    own = network.observations.take(rows)
+    others = np.setdiff1d(np.concatenate([own.start, own.end, own.back]), [*group, NONE])
+    if len(group) > 1:
+        return _of_group(network, group, rows, others, placement is not None)
+    named = {"point": network.points.ids[group[0]], "rows": rows_of(network, rows)}
+    angular, lengths = own.of(*_ANGULAR), own.of(*_LENGTHS)
+    if placement is not None and (places := _mirror_places(network, placement, int(group[0]))):
+        return tr(
+            "Point {point} fits its observations ({rows}) at two places: {first} and {second}. "
+            "Give it approximate coordinates, or add an observation from another station.",
+            first=places[0],
+            second=places[1],
+            **named,
+        )
+    if len(rows) == 1 and angular[0]:
+        return tr(
+            "Point {point} is seen by one direction only ({rows}), which cannot fix it. "
+            "Add a distance or a direction from another station, or set use = 0 in that row.",
+            **named,
+        )
+    if lengths.any() and not angular.any() and len(others) == 1:
+        return tr(
+            "Point {point} has distances to one point only ({rows}), which cannot fix it. "
+            "Add a direction, or a distance from another station, or set use = 0 there.",
+            **named,
+        )
+    if own.of("slope_distance").any() and not own.of("distance", "zenith", "vertical_angle").any():
+        return tr(
+            "Point {point} has slope distances ({rows}), but no zenith angle or height to reduce them. "
+            "Add one, give approximate coordinates, or name the column distance if they are horizontal.",
+            **named,
+        )
+    if not lengths.any() and (own.start == group[0]).all() and own.of("direction", "angle").any():
+        return _of_resection(len(others), named)
+    if angular.any() and not lengths.any() and len(np.unique(own.start[own.start != group[0]])) <= 1:
+        return tr(
+            "Point {point} has too few directions ({rows}) and no distance. "
+            "Add a distance or a direction from another station, or set use = 0 there.",
+            **named,
+        )
+    return tr(
+        "Point {point} cannot be fixed by its observations ({rows}): they run along one line, or their station has "
+        "no orientation. Add a sight to a known point there, or an observation from another station.",
+        **named,
+    )
+
+
+def _of_resection(targets: int, named: dict[str, str]) -> str:
+    if targets < 3:
+        return tr(
+            "Station {point} sights fewer than three known points ({rows}), too few for a resection. "
+            "Add a direction to another known point, or distances.",
+            **named,
+        )
+    return tr(
+        "The resection of {point} ({rows}) has no single solution: the station lies on one circle with its targets, "
+        "or no set holds three of them. Add a distance, or a direction to a point off that circle.",
+        **named,
+    )
+
+
+def _of_group(network: Network, group: Ints, rows: Ints, others: Ints, lacks_start: bool) -> str:
+    named = {"points": listed(network.points.ids[group]), "rows": rows_of(network, rows)}
+    if not len(others):
+        return tr(
+            "Points {points} ({rows}) are not connected to any known point. "
+            "Add observations that tie them in, or fix two of them.",
+            **named,
+        )
+    if len(others) == 1:
+        return tr(
+            "Points {points} ({rows}) hang on point {hinge} alone, and can turn or stretch about it. "
+            "Add an orientation and a distance there, or an observation to another known point.",
+            hinge=network.points.ids[others[0]],
+            **named,
+        )
+    if lacks_start and network.observations.take(rows).of(*_LENGTHS).all() and len(rows) >= 2 * len(group):
+        return tr(
+            "Points {points} have only distances ({rows}), which fit a mirror image as well. "
+            "Give one or more of them approximate coordinates, or add a direction.",
+            **named,
+        )
+    return tr(
+        "Points {points} cannot be fixed by their observations ({rows}), which tie them to {others}. "
+        "Add distances or directions; if there are enough, give approximate coordinates.",
+        others=listed(network.points.ids[others], 5),
+        **named,
+    )
+
+
+def _of_height(network: Network, group: Ints, rows: Ints) -> str:
+    named = {"points": listed(network.points.ids[group]), "rows": rows_of(network, rows)}
+    if network.observations.take(rows).of("slope_distance").any():
+        return tr(
+            "Slope distances ({rows}) do not settle the height of {points}, which may lie above or below. "
+            "Add a zenith angle or a height difference, or give an approximate height.",
+            **named,
+        )
+    return tr(
+        "The height of {points} ({rows}) is not tied to a known height. "
+        "Add a height difference to a known point, or fix the height of one of them.",
+        **named,
+    )
+
+
+def _if_unlisted(network: Network, group: Ints) -> str:
+    points = network.points
+    if len(group) > 1 or points.row[group[0]] != NONE or not len(points.table):
+        return ""
+    return " " + tr("It is not in {table}: check its id.", table=points.table.title)
+
+
+def _mirror_places(network: Network, placement: Placement, point: int) -> list[str]:
+    """The two places that fit a point equally, or none."""
+    rows, near = placement.survey.around(np.arange(len(placement.flat)) == point).compact()
+    plane, places = in_plane(rows, placement.flat[near]), as_complex(placement.flat[near])
+    zero = orientations(plane.of(DIRECTION), places, plane.circles)
+    zero[NORTH] = 0.0
+    found = crossings(plane, places, zero)
+    own = (near[found.point] == point) & found.is_mirrored
+    both = as_coordinates(np.concatenate([found.place[own], found.mirror[own]]))
+    return [position(network, each) for each in placement.chart.in_frame(both)]

@@ -1,0 +1,122 @@
+"""What follows from the observations alone: circles that share an orientation, and rigid bodies of points."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from ...arrays import Array, Floats, Ints
+from ...units import wrapped
+from .graphs import integrated, medians_at, parts, ranks, synchronised
+from .survey import DIRECTION, DISTANCE, FINEST, NORTH, Survey, joined
+
+_TOLERANCE = 10  # standard deviations
+_CIRCLES_AT_A_POINT = 40  # that are compared in pairs
+
+
+@dataclass(frozen=True)
+class Bodies:
+    """Points that directions with distances hold together. One row for each point of each body."""
+
+    body: Ints  # ascending
+    point: Ints
+    place: Array  # complex, in the body's own frame
+    circle: Ints  # along whose zero that frame's north lies
+
+
+def linked(plane: Survey, firm: Array) -> Survey:
+    """The survey with one circle in place of all that common lines connect. `firm` places orient circles to north."""
+    directions, distances = plane.of(DIRECTION), plane.of(DISTANCE)
+    sight = firm[directions.end] - firm[directions.start]
+    between_firm = np.abs(sight) > 0
+    bearings = replace(directions, value=np.angle(sight), circle=np.full(len(directions), NORTH)).take(between_firm)
+    first, second, turn, sd = _common_lines(joined(directions, bearings))
+
+    # Circles with few common lines, such as those of free stations, need their common targets too.
+    lonely = np.bincount(np.concatenate([first, second]), minlength=plane.circles) < 3
+    part = parts(plane.circles, first, second)
+    if lonely[directions.circle].any() or np.ptp(part[directions.circle] if len(directions) else part) > 0:
+        more = _common_targets(directions, _lengths(directions, distances), plane.circles)
+        useful = lonely[more[0]] | lonely[more[1]] | (part[more[0]] != part[more[1]])
+        first, second, turn, sd = (np.append(old, new[useful]) for old, new in zip((first, second, turn, sd), more))
+    zero, part = synchronised(plane.circles, first, second, turn, _TOLERANCE * sd)
+    return joined(
+        replace(directions, value=directions.value + zero[directions.circle], circle=part[directions.circle]), distances
+    )
+
+
+def rigid_bodies(plane: Survey) -> Bodies:
+    directions = plane.of(DIRECTION)
+    length = _lengths(directions, plane.of(DISTANCE))
+    legs, length = directions.take(length > 0), length[length > 0]
+    keys = np.tile(legs.circle.astype(np.int64), 2) << 32 | np.concatenate([legs.start, legs.end])
+    nodes, ends = np.unique(keys, return_inverse=True)
+    start, end = ends[: len(legs)], ends[len(legs) :]
+    body = parts(len(nodes), start, end) if len(nodes) else np.zeros(0, dtype=int)
+    pinned = np.full((len(nodes), 2), np.nan)
+    pinned[np.unique(body, return_index=True)[1]] = 0.0
+    steps = length[:, None] * np.column_stack([np.cos(legs.value), np.sin(legs.value)])
+    place = integrated(start, end, steps, _TOLERANCE * legs.sd * length + 0.02, pinned) @ np.array([1, 1j])
+    order = np.argsort(body, kind="stable")
+    return Bodies(body[order], nodes[order] & 0xFFFFFFFF, place[order], nodes[order] >> 32)
+
+
+def without_repeats(plane: Survey) -> Survey:
+    """One row in place of those that measure the same thing and agree."""
+    is_direction = plane.kind == DIRECTION
+    value = np.where(is_direction, wrapped(plane.value + np.pi * (plane.start > plane.end)), plane.value)
+    line, circle = plane.lines(), np.where(is_direction, plane.circle, -1)
+    order = np.lexsort((value, circle, line))
+    repeats = (np.diff(line[order]) == 0) & (np.diff(circle[order]) == 0)
+    repeats &= np.diff(value[order]) < _TOLERANCE * plane.sd[order[1:]]
+    # The reverse of a sight stays, since a resection needs the directions at its own station.
+    repeats &= (np.diff(plane.start[order]) == 0) | ~is_direction[order[1:]]
+    return plane.take(np.delete(order, np.flatnonzero(repeats) + 1))
+
+
+def _lengths(directions: Survey, distances: Survey) -> Floats:
+    return medians_at(distances.lines(), distances.value, directions.lines())
+
+
+def _common_lines(directions: Survey) -> tuple[Ints, Ints, Floats, Floats]:
+    """Pairs of circles that sight along one line, the turn from the first's zero to the second's, and its sd."""
+    line = directions.lines()
+    order = np.argsort(line, kind="stable")
+    follows = np.flatnonzero(np.diff(line[order]) == 0)
+    first, second = order[follows], order[follows + 1]
+    differ = directions.circle[first] != directions.circle[second]
+    first, second = first[differ], second[differ]
+    reading = directions.value + np.pi * (directions.start > directions.end)
+    sd = np.hypot(directions.sd[first], directions.sd[second])
+    return directions.circle[first], directions.circle[second], reading[first] - reading[second], sd
+
+
+def _common_targets(directions: Survey, length: Floats, circles: int) -> tuple[Ints, Ints, Floats, Floats]:
+    """As `_common_lines`, for circles whose polar points have two or more in common, and in the same figure."""
+    rows = np.flatnonzero((length > 0) & (directions.circle != NORTH))
+    count = int(max(directions.start.max(), directions.end.max())) + 1
+    circle = np.tile(directions.circle[rows], 2)
+    point = np.concatenate([directions.end[rows], directions.start[rows]])
+    polar = np.append(length[rows] * np.exp(1j * directions.value[rows]), np.zeros(len(rows)))
+    chosen = np.unique(point.astype(np.int64) * circles + circle, return_index=True)[1]
+    chosen = chosen[ranks(point[chosen]) < _CIRCLES_AT_A_POINT]
+
+    def matrix(values: Array) -> sparse.csr_matrix:
+        return sparse.csr_matrix((values, (circle[chosen], point[chosen])), shape=(circles, count))
+
+    sees, places = matrix(np.ones(len(chosen))), matrix(polar[chosen])
+    common = sparse.triu(sees @ sees.T, 1).tocoo()
+    first, second, size = (each[common.data >= 2] for each in (common.row, common.col, common.data))
+    if not len(size):
+        return first, second, size, size
+    one, other = places[first].multiply(sees[second]), places[second].multiply(sees[first])
+
+    def covariance(left: sparse.csr_matrix, right: sparse.csr_matrix) -> Array:
+        return (left.multiply(right.conj()).sum(1).A1 - left.sum(1).A1 * right.sum(1).A1.conj() / size) / size
+
+    cross, spreads = covariance(one, other), (covariance(one, one) + covariance(other, other)).real
+    sd = np.maximum(0.005 / np.sqrt(np.maximum(spreads, 1e-9)), FINEST)  # 5 mm across the figure
+    congruent = (spreads - 2 * np.abs(cross) < (_TOLERANCE * sd) ** 2 * spreads) & (sd < 0.01)
+    return first[congruent], second[congruent], np.angle(cross[congruent]), sd[congruent]

@@ -1,0 +1,139 @@
+"""From a network's observations to the few kinds of a flat survey."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...arrays import Floats, Ints, Mask
+from ...geodesy.ellipsoid import local_axes
+from ..network import Network, Observations
+from ..settings import Model, Surface
+from .chart import EARTH_RADIUS, Chart
+from .graphs import medians_at
+from .survey import DIRECTION, DISTANCE, FINEST, NORTH, RISE, SLOPE, ZENITH, Survey, as_complex, joined
+
+_FINEST_LENGTH = 0.002  # m
+
+
+def flattened(network: Network, chart: Chart, flat: Floats) -> Survey:
+    """The observations in use, reduced to the chart as far as the places in `flat` allow."""
+    observations = network.observations
+    placed = ~np.isnan(flat[:, 0])
+    rough = np.where(placed[:, None], flat, np.median(flat[placed], axis=0) if placed.any() else 0.0)
+    survey = joined(
+        _directions(observations),
+        *(
+            _rows(observations, _used(observations, name), kind)
+            for name, kind in (("distance", DISTANCE), ("slope_distance", SLOPE), ("dh", RISE))
+        ),
+        _zeniths(observations),
+        _vectors(network, chart.in_frame(rough)),
+    )
+    survey = _reduced(survey, network, chart, rough, flat)
+    length = np.where(survey.kind == RISE, 100.0, np.abs(survey.value))
+    return replace(survey, sd=np.fmax(survey.sd, np.where(survey.is_angle, FINEST, FINEST * length + _FINEST_LENGTH)))
+
+
+def triples(observations: Observations, first: str) -> tuple[Ints, Floats]:
+    """The first row of each vector or geocentric position in use, and its (k, 3) components."""
+    rows = _used(observations, first)
+    return rows, observations.value[rows[:, None] + np.arange(3)]
+
+
+def _used(observations: Observations, *names: str) -> Ints:
+    return np.flatnonzero(observations.of(*names) & observations.use)
+
+
+def _rows(observations: Observations, rows: Ints, kind: int) -> Survey:
+    lift = observations.target_height[rows] - observations.instrument_height[rows]
+    return Survey(
+        np.full(len(rows), kind),
+        observations.start[rows],
+        observations.end[rows],
+        observations.value[rows],
+        observations.sd[rows],
+        np.full(len(rows), NORTH),
+        np.nan_to_num(lift) * (kind in (SLOPE, ZENITH)),
+        rows,
+    )
+
+
+def _directions(observations: Observations) -> Survey:
+    """An angle is a circle of its own with two directions."""
+    directions = _rows(observations, _used(observations, "direction"), DIRECTION)
+    directions = replace(directions, circle=observations.direction_set[directions.source] + 1)
+    forward = _rows(observations, _used(observations, "angle"), DIRECTION)
+    forward = replace(forward, circle=directions.circles + np.arange(len(forward)))
+    backward = replace(forward, end=observations.back[forward.source], value=np.zeros(len(forward)))
+    azimuths = _rows(observations, _used(observations, "azimuth", "astronomic_azimuth"), DIRECTION)
+    return joined(directions, forward, backward, azimuths)
+
+
+def _zeniths(observations: Observations) -> Survey:
+    vertical = _rows(observations, _used(observations, "vertical_angle"), ZENITH)
+    zeniths = _rows(observations, _used(observations, "zenith"), ZENITH)
+    return joined(zeniths, replace(vertical, value=np.pi / 2 - vertical.value))
+
+
+def _vectors(network: Network, coordinates: Floats) -> Survey:
+    """Each vector as an azimuth, a distance and a rise."""
+    first, components = triples(network.observations, "dx")
+    rows = _rows(network.observations, first, SLOPE)
+    if network.frame.is_plane:
+        east, north, rise = components.T
+        level = np.hypot(east, north)
+    else:
+        lon, lat = coordinates[rows.start, :2].T
+        east, north, up = np.einsum("kij,kj->ik", local_axes(lat, lon), components)
+        radius = network.frame.ellipsoid.radius_in_azimuth(lat, np.arctan2(east, north))
+        level = radius * np.arctan2(np.hypot(east, north), radius + up)
+        geoid = network.points.geoid
+        rise = np.hypot(np.hypot(east, north), radius + up) - radius - geoid[rows.end] + geoid[rows.start]
+    level, rise = np.maximum(level, 1e-4), rise - rows.lift
+    sd = np.fmax(rows.sd, FINEST * np.hypot(level, rise) + _FINEST_LENGTH)
+    parts = ((DIRECTION, np.arctan2(east, north), np.minimum(sd / level, 1.0)), (DISTANCE, level, sd), (RISE, rise, sd))
+    return joined(
+        *(
+            replace(rows, kind=np.full(len(rows), kind), value=value, sd=own_sd, lift=np.zeros(len(rows)))
+            for kind, value, own_sd in parts
+        )
+    )
+
+
+def _reduced(survey: Survey, network: Network, chart: Chart, rough: Floats, flat: Floats) -> Survey:
+    frame, places = network.frame, as_complex(flat)
+    meridian, value = chart.meridians(rough), survey.value.copy()
+    on_earth = ~_on_grid(survey, network)
+
+    lengths = np.flatnonzero(((survey.kind == DISTANCE) | (survey.kind == SLOPE)) & on_earth)
+    value[lengths] *= (np.abs(meridian)[survey.start[lengths]] + np.abs(meridian)[survey.end[lengths]]) / 2
+    sights = np.flatnonzero((survey.kind == DIRECTION) & on_earth)
+    value[sights] += chart.bends(places[survey.start[sights]], places[survey.end[sights]])
+    value[sights] += np.angle(meridian)[survey.start[sights]] * (survey.circle[sights] == NORTH)
+
+    zeniths = survey.kind == ZENITH
+    if zeniths.any():
+        measured = survey.of(DISTANCE, SLOPE)
+        length = medians_at(measured.lines(), measured.value, survey.lines()[zeniths])
+        length = np.where(np.isnan(length), np.abs(places[survey.end] - places[survey.start])[zeniths], length)
+        value[zeniths] -= np.nan_to_num(length) * (frame.curvature - frame.refraction) / (2 * EARTH_RADIUS)
+    survey = replace(survey, value=value)
+    return _level_slopes(survey, flat) if frame.model is Model.ELLIPSOID else survey
+
+
+def _on_grid(survey: Survey, network: Network) -> Mask:
+    """The rows that the plane model takes as they stand."""
+    observations, frame = network.observations, network.frame
+    if not frame.is_plane:
+        return np.zeros(len(survey), dtype=bool)
+    on_grid = observations.of("azimuth", "dx") | (observations.of("slope_distance") & (not frame.curvature))
+    return (on_grid | (observations.of("distance") & (observations.surface == Surface.PROJECTION)))[survey.source]
+
+
+def _level_slopes(survey: Survey, flat: Floats) -> Survey:
+    """In two dimensions, a slope distance with no heights and no zenith angle counts as level."""
+    is_bare = (survey.kind == SLOPE) & np.isnan(flat[survey.end, 2] - flat[survey.start, 2])
+    is_bare &= ~np.isin(survey.lines(), survey.of(ZENITH, RISE).lines())
+    return replace(survey, kind=np.where(is_bare, DISTANCE, survey.kind))

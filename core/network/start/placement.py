@@ -1,0 +1,105 @@
+"""Start values for a network in any model."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...arrays import Floats, Mask
+from ...progress import SILENT, Progress
+from ..network import Network
+from .chart import Chart
+from .flattening import flattened, triples
+from .graphs import integrated, weighted_medians
+from .spatial import completed
+from .survey import Survey, as_complex, misclosures
+
+_MOST_PASSES = 6
+_SETTLED = 10_000.0  # m: places that are wrong by less spoil no reduction noticeably
+_POSITIONS = ("position_east", "position_north", "position_height")
+
+
+@dataclass(frozen=True)
+class Placement:
+    coordinates: Floats  # (n, 3) in the network's frame; NaN where none is given or found
+    chart: Chart
+    survey: Survey  # on the chart
+    flat: Floats  # the coordinates on the chart
+    given: Floats  # those of them that the table, observed positions and vectors supplied
+    firm: Mask  # the points whose given position is more than an approximation
+
+    @cached_property
+    def scaled(self) -> Floats:
+        """The survey's misclosures in its standard deviations. NaN where a point has no place."""
+        return misclosures(self.survey, self.flat) / self.survey.sd
+
+
+def place(network: Network, progress: Progress = SILENT) -> Placement:
+    """Keep the given coordinates, and find the missing ones from the observations in use."""
+    known = _with_vectors(network, _with_positions(network))
+    observations = network.observations
+    firm = np.all(network.points.fixed[:, :2], axis=1)
+    firm[observations.start[observations.of("position_east", "position_x") & observations.use]] = True
+    chart = Chart.about(network.frame, known)
+    given = flat = chart.flat(known)
+    survey = flattened(network, chart, given)
+    if not network.frame.is_plane and np.isnan(given[:, 0]).all():
+        return Placement(known, chart, survey, flat, given, firm)
+
+    # The reductions to the chart depend on the places, so a large network takes several passes.
+    for done in range(_MOST_PASSES):
+        before, flat = flat, completed(survey, given, firm, progress.part(1 - 0.5**done, 1 - 0.5 ** (done + 1)))
+        if network.frame.crs.is_local or _moved(before, flat) < _SETTLED:
+            break
+        survey = flattened(network, chart, flat)
+        if network.frame.is_plane:
+            break
+    return Placement(np.where(np.isnan(known), chart.in_frame(flat), known), chart, survey, flat, given, firm)
+
+
+def _moved(before: Floats, after: Floats) -> float:
+    """The largest move. A point without a place was taken to lie amid the others."""
+    old, new = as_complex(before), as_complex(after)
+    placed = ~np.isnan(old)
+    middle = as_complex(np.median(before[placed], axis=0)) if placed.any() else 0.0
+    return float(np.nan_to_num(np.abs(new - np.where(placed, old, middle))).max(initial=0.0))
+
+
+def _with_positions(network: Network) -> Floats:
+    observations, coordinates = network.observations, network.points.coordinates
+    rows, xyz = triples(observations, "position_x")
+    observed = np.full(coordinates.shape, np.nan)
+    points = observations.start[rows]
+    values = _from_cartesian(network, xyz, network.points.geoid[points] + observations.instrument_height[rows])
+    for axis, name in enumerate(_POSITIONS):
+        own = observations.of(name) & observations.use
+        group, value = np.append(points, observations.start[own]), np.append(values[:, axis], observations.value[own])
+        observed[:, axis] = weighted_medians(group, value, np.ones(len(value)), len(observed))
+    coordinates = np.where(np.isnan(coordinates), observed, coordinates)
+    coordinates[np.isnan(coordinates[:, :2]).any(axis=1), :2] = np.nan
+    return coordinates
+
+
+def _with_vectors(network: Network, coordinates: Floats) -> Floats:
+    """Vectors add up exactly in Cartesian coordinates, however long they are."""
+    observations, frame, geoid = network.observations, network.frame, network.points.geoid
+    rows, components = triples(observations, "dx")
+    if not len(rows) or not np.isnan(coordinates).any():
+        return coordinates
+    pinned = coordinates.copy()
+    if not frame.is_plane:
+        pinned = frame.ellipsoid.to_geocentric(coordinates[:, 1], coordinates[:, 0], coordinates[:, 2] + geoid)
+    pinned[np.isnan(coordinates).any(axis=1)] = np.nan
+    # The tolerance covers antenna heights, which are left to the adjustment.
+    tolerance = 10.0 + 1e-4 * np.linalg.norm(components, axis=1)
+    found = integrated(observations.start[rows], observations.end[rows], components, tolerance, pinned)
+    return np.where(np.isnan(coordinates), _from_cartesian(network, found, geoid), coordinates)
+
+
+def _from_cartesian(network: Network, xyz: Floats, below: Floats) -> Floats:
+    if network.frame.is_plane:
+        return xyz
+    lat, lon, height = network.frame.ellipsoid.to_geodetic(xyz)
+    return np.column_stack([lon, lat, height - below])

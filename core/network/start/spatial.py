@@ -1,0 +1,136 @@
+"""Start values in three dimensions: heights and plane positions in turn, since each helps to find the other."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...arrays import Floats, Ints, Mask
+from ...progress import Progress
+from .graphs import integrated, medians_at, parts
+from .growth import free_shape, located
+from .search import searched
+from .survey import (
+    DIRECTION,
+    DISTANCE,
+    GROSS,
+    RISE,
+    SLOPE,
+    ZENITH,
+    Survey,
+    as_complex,
+    as_coordinates,
+    discord,
+    joined,
+    misclosures,
+)
+
+_SMALL = 3000  # rows, up to which a second attempt costs little
+
+
+def completed(survey: Survey, given: Floats, firm: Mask, progress: Progress) -> Floats:
+    """The given coordinates with all that the survey adds. `firm` marks the points that are more than approximate."""
+    found = _attempt(survey, given, firm, progress)
+    is_new = (np.isnan(given) & ~np.isnan(found))[:, 0]
+    if not is_new.any():
+        return found
+    scaled = np.abs(misclosures(survey, found) / survey.sd)
+    if not (scaled[survey.touching(is_new)] > GROSS).any():
+        return found
+
+    # A blunder may have misled the first attempt. Points that most of their rows disown are placed again.
+    attempts = [found]
+    disowned = is_new & (gross_share(survey, scaled > GROSS, ~np.isnan(scaled), len(given)) >= 0.5)
+    if disowned.any():
+        attempts.append(_attempt(survey, np.where(disowned[:, None], given, found), None, progress.part(1, 1)))
+    if len(survey) <= _SMALL:
+        attempts.append(_attempt(survey, given, None, progress.part(1, 1)))
+    return min(
+        attempts, key=lambda each: (np.isnan(each).sum(), np.nansum(discord(misclosures(survey, each) / survey.sd)))
+    )
+
+
+def gross_share(survey: Survey, gross: Mask, counted: Mask, count: int) -> Floats:
+    """For each point, the share of its counted rows that are gross."""
+    ends = np.concatenate([survey.start, survey.end])
+    return np.bincount(ends, np.tile(gross & counted, 2), count) / np.maximum(
+        np.bincount(ends, np.tile(counted, 2), count), 1
+    )
+
+
+def in_plane(survey: Survey, coordinates: Floats) -> Survey:
+    """The directions and horizontal distances, with those that slope distances and heights imply."""
+    slopes, zeniths = survey.of(SLOPE), survey.of(ZENITH)
+    if not len(slopes):
+        return survey.of(DIRECTION, DISTANCE)
+    level = slopes.value * medians_at(zeniths.lines(), np.abs(np.sin(zeniths.value)), slopes.lines())
+    if np.isnan(level).any():
+        heights, part = _relative_heights(survey, coordinates)
+        rise = heights[slopes.end] - heights[slopes.start] + slopes.lift
+        by_heights = np.sqrt(np.maximum(slopes.value**2 - rise**2, 0.0))
+        level = np.where(np.isnan(level) & (part[slopes.start] == part[slopes.end]), by_heights, level)
+    distances = replace(
+        slopes, kind=np.full(len(slopes), DISTANCE), value=np.maximum(level, 1e-4), lift=0 * slopes.lift
+    )
+    return joined(survey.of(DIRECTION, DISTANCE), distances.take(~np.isnan(level)))
+
+
+def _attempt(survey: Survey, given: Floats, firm: Mask | None, progress: Progress) -> Floats:
+    coordinates, reached = _with_base_heights(survey, given), survey.reached(len(given))
+    is_spatial = bool(np.isin(survey.kind, (SLOPE, ZENITH)).any())
+    while missing := np.count_nonzero(np.isnan(coordinates) & reached):
+        plane, places = in_plane(survey, coordinates), as_complex(coordinates)
+        anchors = np.flatnonzero(~np.isnan(places) & reached[:, 0])
+        if len(anchors) < 2 and len(plane):
+            shape = free_shape(plane, len(places), progress)
+            shape += (places - shape)[anchors].sum()
+            places = np.where(np.isnan(places), shape, places)
+        coordinates[:, :2] = as_coordinates(located(plane, places, firm, progress))[:, :2]
+        coordinates[:, 2] = _heights(_rises(survey, coordinates), coordinates[:, 2])
+        if not is_spatial:
+            break
+        if np.count_nonzero(np.isnan(coordinates) & reached) == missing:
+            coordinates = searched(survey, coordinates, True, progress)
+            if np.count_nonzero(np.isnan(coordinates) & reached) == missing:
+                break
+    return coordinates
+
+
+def _with_base_heights(survey: Survey, given: Floats) -> Floats:
+    """A part in which no height is known counts its heights from its best connected point."""
+    rows, coordinates = survey.of(SLOPE, ZENITH, RISE), given.copy()
+    part = parts(len(given), rows.start, rows.end)
+    degree = np.bincount(np.concatenate([rows.start, rows.end]), np.tile(1 + 9 * (rows.kind != SLOPE), 2), len(given))
+    bare = np.flatnonzero((degree > 0) & ~np.isin(part, part[~np.isnan(given[:, 2])]))
+    bare = bare[np.argsort(-degree[bare], kind="stable")]
+    coordinates[bare[np.unique(part[bare], return_index=True)[1]], 2] = 0.0
+    return coordinates
+
+
+def _rises(survey: Survey, coordinates: Floats) -> Survey:
+    """The height differences, with those from zenith angles whose lengths are measured or known."""
+    zeniths, slopes, distances = survey.of(ZENITH), survey.of(SLOPE), survey.of(DISTANCE)
+    places = as_complex(coordinates)
+    level = medians_at(distances.lines(), distances.value, zeniths.lines())
+    level = np.where(np.isnan(level), np.abs(places[zeniths.end] - places[zeniths.start]), level)
+    sine = np.sin(zeniths.value)
+    length = medians_at(slopes.lines(), slopes.value, zeniths.lines())
+    length = np.where(np.isnan(length), level / np.where(sine > 0.01, sine, np.nan), length)
+    rise = length * np.cos(zeniths.value) - zeniths.lift
+    derived = replace(zeniths, value=rise, sd=zeniths.sd * length + 0.01).take(~np.isnan(rise))
+    return joined(survey.of(RISE), derived)
+
+
+def _heights(rises: Survey, known: Floats) -> Floats:
+    return integrated(rises.start, rises.end, rises.value[:, None], 10 * rises.sd, known[:, None])[:, 0]
+
+
+def _relative_heights(survey: Survey, coordinates: Floats) -> tuple[Floats, Ints]:
+    """Heights for all points, and labels of the parts within which they may be subtracted."""
+    rises, known = _rises(survey, coordinates), coordinates[:, 2].copy()
+    part = parts(len(known), rises.start, rises.end)
+    is_absolute = np.isin(part, part[~np.isnan(known)])
+    roots = np.unique(part, return_index=True)[1]
+    known[roots[~is_absolute[roots]]] = 0.0
+    return _heights(rises, known), np.where(is_absolute, -1, part)

@@ -1,0 +1,152 @@
+"""A network's observations in a flat space, the rough model in which start values are found.
+
+Coordinates are (…, n, 3): east, north and height, NaN until found. In the plane they are the complex numbers
+north + i·east, whose argument is an azimuth.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from ...arrays import Array, Floats, Ints, Mask
+from ...units import wrapped
+from .graphs import weighted_medians
+
+DIRECTION, DISTANCE, SLOPE, ZENITH, RISE = range(5)
+NORTH = 0  # the circle whose directions are azimuths
+FINEST = 1e-4  # rad, or m/m: the flat model claims no more
+GROSS = 100.0  # a misclosure of this many standard deviations, or about 1 % of the sight
+
+
+@dataclass(frozen=True)
+class Survey:
+    """One row for each observed value."""
+
+    kind: Ints
+    start: Ints
+    end: Ints
+    value: Floats
+    sd: Floats
+    circle: Ints  # directions of one circle share their orientation; 0 for other kinds
+    lift: Floats  # target height − instrument height
+    source: Ints  # index in the network's observations
+
+    def __len__(self) -> int:
+        return len(self.kind)
+
+    def take(self, rows: Ints | Mask) -> Survey:
+        return Survey(*(getattr(self, each.name)[rows] for each in fields(self)))
+
+    def of(self, *kinds: int) -> Survey:
+        return self.take(np.isin(self.kind, kinds))
+
+    def touching(self, points: Mask) -> Mask:
+        return points[self.start] | points[self.end]
+
+    def around(self, points: Mask) -> Survey:
+        """The rows at these points, with the other sights of their stations, which orient them."""
+        rows = self.touching(points)
+        stations = np.zeros(len(points), dtype=bool)
+        stations[self.start[rows & (self.kind == DIRECTION)]] = True
+        return self.take(rows | stations[self.start])
+
+    def compact(self) -> tuple[Survey, Ints]:
+        """The same rows with their points and circles numbered anew, and the former number of each point."""
+        points, ends = np.unique(np.concatenate([self.start, self.end]), return_inverse=True)
+        circle = np.unique(np.append(self.circle, NORTH), return_inverse=True)[1][:-1]
+        return replace(self, start=ends[: len(self)], end=ends[len(self) :], circle=circle), points
+
+    def reached(self, count: int) -> Mask:
+        """(count, 3): the coordinates that some row bears on."""
+        axes = np.zeros((count, 3), dtype=bool)
+        for ends in (self.start, self.end):
+            axes[ends[self.kind != RISE], :2] = True
+            axes[ends[self.kind >= SLOPE], 2] = True
+        return axes
+
+    def within(self, axes: Mask) -> Mask:
+        """The rows that need no coordinate but these."""
+        both = axes[self.start] & axes[self.end]
+        return (both[:, 0] | (self.kind == RISE)) & (both[:, 2] | (self.kind < SLOPE))
+
+    def lines(self) -> Ints:
+        """A number for each pair of points, the same in either sense."""
+        return np.minimum(self.start, self.end).astype(np.int64) << 32 | np.maximum(self.start, self.end)
+
+    @property
+    def is_angle(self) -> Mask:
+        return (self.kind == DIRECTION) | (self.kind == ZENITH)
+
+    @property
+    def has_azimuths(self) -> bool:
+        return bool(((self.kind == DIRECTION) & (self.circle == NORTH)).any())
+
+    @property
+    def circles(self) -> int:
+        return int(self.circle.max(initial=NORTH)) + 1
+
+
+def joined(*surveys: Survey) -> Survey:
+    return Survey(*(np.concatenate([getattr(survey, each.name) for survey in surveys]) for each in fields(Survey)))
+
+
+def as_complex(coordinates: Floats) -> Array:
+    return coordinates[..., 1] + 1j * coordinates[..., 0]
+
+
+def as_coordinates(places: Array) -> Floats:
+    """East and north of complex places, without heights."""
+    coordinates = np.stack([places.imag, places.real, np.full(places.shape, np.nan)], axis=-1)
+    coordinates[np.isnan(places)] = np.nan
+    return coordinates
+
+
+def nowhere(count: int) -> Array:
+    return np.full(count, complex(np.nan, np.nan))
+
+
+def linearised(survey: Survey, coordinates: Floats) -> tuple[Floats, Floats]:
+    """Observed − computed, with directions not yet oriented, and the derivatives by the end's coordinates."""
+    sight = coordinates[..., survey.end, :] - coordinates[..., survey.start, :]
+    east = np.where(survey.kind == RISE, 0.0, sight[..., 0])
+    north = np.where(survey.kind == RISE, 0.0, sight[..., 1])
+    up = np.where(survey.kind < SLOPE, 0.0, sight[..., 2] + survey.lift)
+    level = np.maximum(np.hypot(east, north), 1e-9)
+    slope = np.hypot(level, up)
+
+    is_direction, is_zenith, is_rise = (survey.kind == kind for kind in (DIRECTION, ZENITH, RISE))
+    cases = [is_direction, is_zenith, is_rise]
+    computed = np.select(cases, [np.arctan2(east, north), np.arctan2(level, up), up], slope)
+    along = np.select(cases, [0.0, up / (level * slope**2), 0.0], 1 / slope)
+    across = is_direction / level**2
+    upward = np.select(cases, [0.0, -level / slope**2, 1.0], up / slope)
+    gradient = np.stack([along * east + across * north, along * north - across * east, upward], axis=-1)
+    return survey.value - computed, gradient
+
+
+def orientations(directions: Survey, places: Array, circles: int) -> Floats:
+    """The azimuth of each circle's zero from its placed sights: a median, in which long sights count more."""
+    sight = places[directions.end] - places[directions.start]
+    rows = np.flatnonzero(np.abs(sight) > 0)
+    circle, weight = directions.circle[rows], np.sqrt(np.abs(sight[rows]))
+    zero = np.angle(sight[rows]) - directions.value[rows]
+    mean = np.arctan2(*(np.bincount(circle, weight * part(zero), circles) for part in (np.sin, np.cos)))
+    return mean + weighted_medians(circle, wrapped(zero - mean[circle]), weight, circles)
+
+
+def misclosures(survey: Survey, coordinates: Floats, has_north: bool = True) -> Floats:
+    """Observed − computed. NaN for a row whose points are not all placed."""
+    misclosure = linearised(survey, coordinates)[0]
+    rows = survey.kind == DIRECTION
+    zero = orientations(survey.take(rows), as_complex(coordinates), survey.circles)
+    if has_north:
+        zero[NORTH] = 0.0
+    misclosure[rows] = wrapped(misclosure[rows] + zero[survey.circle[rows]])
+    return misclosure
+
+
+def discord(scaled: Floats) -> Floats:
+    """The cost of misclosures in standard deviations. It grows so slowly that a blunder cannot outvote the rest."""
+    return np.log1p(np.square(scaled))
