@@ -82,6 +82,13 @@ class Collector:
         self.taken[equations.rows] = True
         self._oriented[:-1] |= equations.unknowns.sets != NONE
         self._rejected += [*equations.rows[list(state.removed)].tolist(), *equations.rows[silenced].tolist()]
+        if inherited := int((self._network.observations.order[equations.rows] < order).sum()):
+            self.warnings.append(
+                tr(
+                    "Values that their own order could not use were adjusted with a lower one: {count}.",
+                    count=inherited,
+                )
+            )
         self.notes += level.problem.datum.notes
         self.warnings += [*level.problem.datum.warnings, *_weighting_warnings(level)]
 

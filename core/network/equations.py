@@ -118,6 +118,8 @@ class Equations:
 def first_estimate(network: Network, coordinates: Floats, needed: Mask) -> Estimate:
     """The estimate at these coordinates. A point without a height borrows that of the nearest point with one."""
     geoid, deflection = network.geoid.at(network.frame, coordinates, needed)
+    # A height that came from geocentric coordinates goes with the geoid height that it was derived with.
+    geoid = np.where(coordinates[:, 0] == network.points.coordinates[:, 0], network.points.geoid, geoid)
     filled = coordinates.copy()
     fill_from_nearest(filled[:, 2], network.frame, coordinates)
     sets = int(network.observations.direction_set.max(initial=NONE)) + 1

@@ -12,6 +12,7 @@ from ..errors import InputError, listed
 from ..grids.model import GridModel
 from ..i18n import tr
 from .frame import Frame
+from .settings import Model
 
 _SLOPE_STEP = 5e-6  # rad, about 30 m
 
@@ -39,15 +40,17 @@ class Geoid:
             fill_from_nearest(column, frame, coordinates)
         return values[:, 0], values[:, 1:]
 
-    def notes(self, observed: Mask) -> tuple[list[str], list[str]]:
+    def remarks(self, frame: Frame, observed: Mask) -> tuple[list[str], list[str]]:
         """Notes and warnings on where the values of the `observed` points come from."""
         missing = np.isnan(self.given[observed])
         if self.grid is not None:
-            notes = [tr("Geoid heights and deflections of the vertical come from {grid}.", grid=self.grid.title)]
+            notes = [tr("Geoid heights come from {grid}.", grid=self.grid.title)]
+            if frame.model is Model.GEOCENTRIC:
+                notes.append(tr("The deflections of the vertical come from the geoid."))
             if not missing.all():
                 notes.append(tr("Where a point has its own geoid, xi or eta, that value is used."))
             return notes, []
-        partly = missing[:, ~missing.all(axis=0)].any(axis=1)
+        partly = missing[:, ~missing.all(axis=0)].any(axis=1) & (not frame.crs.is_local)
         if not partly.any():
             return [], []
         return [], [

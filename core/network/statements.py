@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from ..arrays import Floats, Ints, Mask
-from ..errors import listed
+from ..errors import InputError, listed
+from ..geodesy.ellipsoid import GRS80
 from ..i18n import tr
 from ..units import PPM
 from .equations import Equations
@@ -18,19 +20,54 @@ from .result import Adjustment, Status
 from .settings import Settings, Surface
 
 _SAMPLE = 2000  # distances, to give the size of their reduction
+_CHEAP_TO_REPEAT = 50_000  # observations
+_CLEARLY_BETTER = 0.6  # of σ₀
+_SAME_ELLIPSOID = 2.0  # m, in the semi-major axis
 
 
 def about(adjustment: Adjustment, estimate: Estimate) -> tuple[list[str], list[str]]:
     """Notes and warnings."""
     network, used = adjustment.network, adjustment.observations.status != Status.UNUSED
-    notes, warnings = network.geoid.notes(network.observed_axes(used)[:, 0])
-    if network.frame.crs.is_local:
-        warnings = []
+    notes, warnings = network.geoid.remarks(network.frame, network.observed_axes(used)[:, 0])
     notes += _defaults(network, used) + _reductions(network, estimate, used) + _rejections(adjustment)
-    warnings += _heights(adjustment, used)
+    warnings += _heights(adjustment, used) + _geocentric(adjustment, used)
     if not adjustment.is_design:
         warnings += _redundancy(adjustment)
     return notes, warnings
+
+
+def doubt_surface(adjustment: Adjustment, readjust: Callable[[Network], Adjustment]) -> list[str]:
+    """A warning if the distances fit far better as grid distances than as measured ones, or the other way round."""
+    network, summary = adjustment.network, adjustment.summary
+    observations, frame = network.observations, network.frame
+    distances = observations.use & observations.of("distance")
+    surfaces = set(np.unique(observations.surface[distances]).tolist())
+    is_doubtful = summary.sigma0 > summary.sigma0_bounds[1] and len(observations) < _CHEAP_TO_REPEAT
+    if not (is_doubtful and frame.crs.is_projected and frame.curvature and len(surfaces) == 1):
+        return []
+    other = Surface.MEASURED if Surface.PROJECTION in surfaces else Surface.PROJECTION
+    use = (adjustment.observations.status != Status.UNUSED) & (adjustment.observations.status != Status.REJECTED)
+    changed = replace(observations, surface=np.full(len(observations), other), use=use)
+    points = replace(network.points, coordinates=adjustment.points.coordinates)
+    try:
+        sigma0 = readjust(replace(network, observations=changed, points=points)).summary.sigma0
+    except InputError:
+        return []
+    if not sigma0 < _CLEARLY_BETTER * summary.sigma0:
+        return []
+    return [
+        tr(
+            "The distances fit far better on another surface ({surface}): σ₀ is {other:.2f}, against {sigma0:.2f}. "
+            "Check the setting DISTANCES.",
+            surface=_surface_name(other),
+            other=sigma0,
+            sigma0=summary.sigma0,
+        )
+    ]
+
+
+def _surface_name(surface: Surface) -> str:
+    return (tr("the height of measurement"), tr("sea level"), tr("the ellipsoid"), tr("the projection"))[surface]
 
 
 def _defaults(network: Network, used: Mask) -> list[str]:
@@ -45,35 +82,24 @@ def _reductions(network: Network, estimate: Estimate, used: Mask) -> list[str]:
     """The range of what each surface's distances change by, on their way to that of the model."""
     observations, frame, notes = network.observations, network.frame, []
     target = Surface.PROJECTION if frame.is_plane else Surface.ELLIPSOID
-    names = {
-        Surface.MEASURED: tr("the height of measurement"),
-        Surface.SEA_LEVEL: tr("sea level"),
-        Surface.ELLIPSOID: tr("the ellipsoid"),
-        Surface.PROJECTION: tr("the projection"),
-    }
     distances = used & observations.of("distance")
     for surface in Surface:
         rows = np.flatnonzero(distances & (observations.surface == surface))
         if surface is not target and len(rows):
             rows = rows[:: len(rows) // _SAMPLE + 1]
-            change = (
-                _on_surface(network, estimate, rows, target) / _on_surface(network, estimate, rows, surface) - 1
-            ) / PPM
+            before, after = (_on_surface(network, estimate, rows, each) for each in (surface, target))
+            change = (after / before - 1) / PPM
             notes.append(
                 tr(
                     "Horizontal distances are reduced from {source} to {target}, by {least:+.1f} to {most:+.1f} ppm.",
-                    source=names[surface],
-                    target=names[target],
+                    source=_surface_name(surface),
+                    target=_surface_name(target),
                     least=change.min(),
                     most=change.max(),
                 )
             )
-    if (
-        frame.is_plane
-        and frame.curvature
-        and frame.crs.is_projected
-        and (used & observations.of("slope_distance")).any()
-    ):
+    is_projection = frame.is_plane and frame.curvature and frame.crs.is_projected
+    if is_projection and (used & observations.of("slope_distance")).any():
         notes.append(tr("Slope distances are reduced for height and for the scale of the projection."))
     return notes
 
@@ -81,9 +107,8 @@ def _reductions(network: Network, estimate: Estimate, used: Mask) -> list[str]:
 def _on_surface(network: Network, estimate: Estimate, rows: Ints, surface: Surface) -> Floats:
     sample = replace(network.observations.take(rows), surface=np.full(len(rows), surface))
     nothing = np.zeros_like(network.points.fixed)
-    return Equations(replace(network, observations=sample), np.arange(len(rows)), nothing, Settings()).computed(
-        estimate
-    )
+    equations = Equations(replace(network, observations=sample), np.arange(len(rows)), nothing, Settings())
+    return equations.computed(estimate)
 
 
 def _rejections(adjustment: Adjustment) -> list[str]:
@@ -100,14 +125,12 @@ def _heights(adjustment: Adjustment, used: Mask) -> list[str]:
     """Measured distances change by 0.157 ppm for each metre of height."""
     network, points = adjustment.network, adjustment.network.points
     observations, warnings = network.observations, []
-    is_arbitrary = (
-        np.isnan(points.coordinates[:, 2]).all() and not observations.of("position_height", "position_x").any()
-    )
+    is_observed = (used & observations.of("position_height", "position_x")).any()
+    is_arbitrary = np.isnan(points.coordinates[:, 2]).all() and not is_observed
     if is_arbitrary and adjustment.points.adjusted[:, 2].any():
         warnings.append(tr("No point has a given height, so the heights count from an arbitrary zero."))
-    measured = used & (
-        observations.of("slope_distance") | (observations.of("distance") & (observations.surface == Surface.MEASURED))
-    )
+    level = observations.of("distance") & (observations.surface == Surface.MEASURED)
+    measured = used & (level | observations.of("slope_distance"))
     if network.frame.crs.is_local or not network.frame.curvature or not measured.any():
         return warnings
     lacking = network.observed_axes(measured)[:, 0] & np.isnan(adjustment.points.coordinates[:, 2])
@@ -125,6 +148,24 @@ def _heights(adjustment: Adjustment, used: Mask) -> list[str]:
                 points=listed(points.ids[lacking]),
             )
         )
+    return warnings
+
+
+def _geocentric(adjustment: Adjustment, used: Mask) -> list[str]:
+    network, warnings = adjustment.network, []
+    if network.frame.is_plane or not (used & network.observations.of("dx", "position_x")).any():
+        return []
+    is_turned = any(parameter.name == "rotation_up" for parameter in adjustment.parameters)
+    if abs(network.frame.ellipsoid.a - GRS80.a) > _SAME_ELLIPSOID and not is_turned:
+        warnings.append(
+            tr(
+                "Vectors and positions are taken on the datum of {crs}, which is not that of GNSS. "
+                "Give the points on the GNSS datum, or let the vectors have an unknown scale and rotations.",
+                crs=network.frame.crs.name,
+            )
+        )
+    if not network.geoid.exists and (used & network.observations.of("dh")).any():
+        warnings.append(tr("Without a geoid, levelled heights are mixed with ellipsoidal ones. Give a geoid."))
     return warnings
 
 

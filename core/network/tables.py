@@ -183,7 +183,8 @@ def _coordinate_columns(adjustment: Adjustment) -> dict[str, Floats]:
         columns["east"], columns["north"] = frame.to_crs(coordinates).T
     if frame.crs.is_local:
         return {**columns, "height": coordinates[:, 2]}
-    ellipsoidal, is_spatial = coordinates[:, 2] + points.geoid, frame.model is Model.GEOCENTRIC
+    geoid = np.where(np.isnan(coordinates[:, 0]) & network.geoid.exists, network.geoid.given[:, 0], points.geoid)
+    ellipsoidal, is_spatial = coordinates[:, 2] + geoid, frame.model is Model.GEOCENTRIC
     if not frame.is_plane or own.has("lat") or own.has("geocentric_x"):
         lat, lon = frame.geodetic(coordinates)
         columns.update(lat=lat / DEGREE, lon=wrapped(lon) / DEGREE)
@@ -193,9 +194,9 @@ def _coordinate_columns(adjustment: Adjustment) -> dict[str, Floats]:
     if is_spatial or network.geoid.exists or own.has("ellipsoidal_height"):
         columns["ellipsoidal_height"] = ellipsoidal
     if network.geoid.exists:
-        columns["geoid"] = points.geoid
+        columns["geoid"] = geoid
     if network.geoid.grid is not None:
-        columns["eta"], columns["xi"] = points.deflection.T / ARCSECOND
+        columns["eta"], columns["xi"] = np.where(np.isnan(geoid), np.nan, points.deflection.T) / ARCSECOND
     return columns
 
 
