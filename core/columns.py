@@ -9,8 +9,8 @@ from functools import lru_cache
 # English, Czech and Japanese. A bare X or Y is no synonym: its meaning depends on the CRS (see `positions`).
 SYNONYMS = {
     "id": "point_id point pt point_number point_name number name station bod číslo_bodu číslo čb 点名 点番号 点番 測点",
-    "east": "easting e východ 東",
-    "north": "northing n sever 北",
+    "east": "easting e y_east východ 東",
+    "north": "northing n x_north sever 北",
     "lat": "latitude šířka zeměpisná_šířka 緯度",
     "lon": "longitude long lng zeměpisná_délka 経度",
     "x": "souřadnice_x x座標",

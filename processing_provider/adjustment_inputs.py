@@ -109,9 +109,13 @@ def read_tests(job: Job) -> dict[str, Any]:
     }
 
 
-def declare_network_options(add: Parameters) -> None:
+def declare_model(add: Parameters) -> None:
     models = [tr("Automatic"), tr("Plane with heights"), tr("On the ellipsoid (2D)"), tr("Geocentric (3D)")]
     add.choice("MODEL", tr("Model"), models)
+
+
+def declare_network_options(add: Parameters) -> None:
+    declare_model(add)
     declare_angle_unit(add)
     declare_distances(add)
     declare_tests(add)

@@ -8,6 +8,7 @@ import re
 import numpy as np
 
 from ..cells import normalised, parse_number
+from ..geodesy.crs import Crs
 from ..i18n import tr
 from ..units import DEGREE, AngleUnit
 from .builder import NetworkBuilder, Row
@@ -42,6 +43,10 @@ def sjtsk_crs(y: float, x: float) -> str:
         if y * x > 0 and _SJTSK_Y[0] < abs(y) - offset < _SJTSK_Y[1] and _SJTSK_X[0] < abs(x) - offset < _SJTSK_X[1]:
             return crs
     return ""
+
+
+def is_japanese_plane(crs: Crs) -> bool:
+    return crs.is_projected and "Japan Plane Rectangular" in crs.name
 
 
 def read_coordinate_list(text: str, name: str) -> ImportedNetwork | None:

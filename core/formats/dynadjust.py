@@ -5,14 +5,14 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ..arrays import Floats
 from ..errors import InputError
 from ..geodesy.crs import Crs
-from ..geodesy.ellipsoid import local_axes
+from ..geodesy.ellipsoid import Ellipsoid, local_axes
 from ..i18n import tr
 from ..progress import SILENT, Progress
 from ..units import ARCSECOND, AngleUnit
@@ -58,7 +58,7 @@ _ANY_GRS80 = "+proj=longlat +ellps=GRS80 +no_defs"
 _CONSTRAINED = {"UTM": "enh", "LLH": "neh", "LLh": "neh", "XYZ": "xyz"}
 _ZONE = re.compile(r"([NS]?) *([0-9]{1,2})")
 # The descriptions that we export carry what the format has no field for.
-_PLUMB_LINE = re.compile(r"\b(geoid|xi|eta)=(-?[0-9]{1,4}\.[0-9]+)")
+_EXTRA = re.compile(r"\b(?:(geoid|xi|eta)=(-?[0-9]{1,4}\.[0-9]+)|datum=([enh]{1,3})\b)")
 
 
 @dataclass(frozen=True)
@@ -117,6 +117,13 @@ def packed_angle(value: float, name: str, line: int) -> float:
     return angle
 
 
+def metres_per_unit(shape: Ellipsoid, places: Floats) -> Floats:
+    """(n, 3): the length of a unit of latitude, longitude and height."""
+    lat, _, height = places.T
+    north, east = shape.meridian_radius(lat) + height, (shape.prime_vertical_radius(lat) + height) * np.cos(lat)
+    return np.column_stack([north, east, np.ones(len(places))])
+
+
 def build_network(
     files: list[Contents], plumb_lines: dict[str, list[float]], unit: AngleUnit, crs: str, progress: Progress = SILENT
 ) -> ImportedNetwork:
@@ -137,7 +144,7 @@ def build_network(
     builder.add_plumb_lines(plumb_lines)
     builder.add_measurements(progress.over(files[-1].measurements))
     found = builder.built.finish(unit, {"MODEL": 3, "SIGMAS": 1, "REFRACTION": 0}, own)
-    return ImportedNetwork(**{**vars(found), "warnings": (*builder.warnings, *found.warnings)})
+    return replace(found, warnings=(*builder.warnings, *found.warnings))
 
 
 class _Builder:
@@ -162,9 +169,9 @@ class _Builder:
                 row.update(zip(("geocentric_x", "geocentric_y", "geocentric_z"), station.coordinates))
             else:
                 row["ellipsoidal_height" if station.form == "LLh" else "height"] = place[2]
-            for column, value in _PLUMB_LINE.findall(station.description):
-                row[column] = float(value) * (1 if column == "geoid" else ARCSECOND)
-            row["note"] = _PLUMB_LINE.sub("", station.description).strip()
+            for column, value, datum in _EXTRA.findall(station.description):
+                row[column or "datum"] = datum or float(value) * (1 if column == "geoid" else ARCSECOND)
+            row["note"] = _EXTRA.sub("", station.description).strip()
 
     def _places(self, contents: Contents) -> Floats:
         places = np.array([station.coordinates for station in contents.stations]).reshape(-1, 3)
@@ -271,18 +278,15 @@ class _Builder:
         place = np.array([[lat.value, lon.value, self.places.get(station, np.zeros(3))[2]]])
         row = self._observe(min(lat.line, lon.line), half.ignored, station)
         row.update(zip(LOCAL_POSITION[:2], self._horizontal(place)[0]))
-        row["sd_position_north"], row["sd_position_east"] = self._metres(place)[0, :2] * [lat.sd, lon.sd]
+        row["sd_position_north"], row["sd_position_east"] = metres_per_unit(self.crs.ellipsoid, place)[0, :2] * [
+            lat.sd,
+            lon.sd,
+        ]
 
     def _horizontal(self, places: Floats) -> Floats:
         """Observed east and north are degrees unless the CRS is projected."""
         horizontal = self.target.from_geodetic(places[:, 0], places[:, 1])
         return horizontal if self.target.is_plane else np.degrees(horizontal)
-
-    def _metres(self, places: Floats) -> Floats:
-        """(n, 3): the length of a unit of latitude, longitude and height."""
-        (lat, _, height), shape = places.T, self.crs.ellipsoid
-        north, east = shape.meridian_radius(lat) + height, (shape.prime_vertical_radius(lat) + height) * np.cos(lat)
-        return np.column_stack([north, east, np.ones(len(places))])
 
     def _cluster(self, cluster: Cluster) -> None:
         line, count = cluster.members[0][0], 1 if cluster.type == "Y" else 2
@@ -316,7 +320,9 @@ class _Builder:
         if cluster.form == "XYZ":
             places = np.array([self.places.get(first, np.zeros(3)) for _, first, _ in cluster.members])
         axes = local_axes(places[:, 0], places[:, 1])[:, [1, 0, 2]]  # north, east, up
-        to_local = scale[:, None] * (axes if cluster.form == "XYZ" else self._metres(places)[:, :, None] * np.eye(3))
+        to_local = scale[:, None] * (
+            axes if cluster.form == "XYZ" else metres_per_unit(self.crs.ellipsoid, places)[:, :, None] * np.eye(3)
+        )
         if cluster.form == "LLH":
             values = np.column_stack([self._horizontal(places), places[:, 2]])
             return LOCAL_POSITION, values, _propagated(cluster.covariance, to_local[:, [1, 0, 2]])

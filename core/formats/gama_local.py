@@ -24,6 +24,8 @@ SCALARS = {
     "s-distance": ("slope_distance", "distance-stdev"),
     "dh": ("dh", ""),
 }
+# Our exports keep in <description> and in `extern` what the format has no field for.
+CRS_MARK, SURFACE_MARK = "Datumworks export 1, CRS ", "surface="
 _CLUSTERS = ("obs", "height-differences", "vectors", "coordinates")
 _COMPASS = {"e": ("east", 1), "w": ("east", -1), "n": ("north", 1), "s": ("north", -1)}
 _VECTOR_COLUMN = dict(zip(("east", "north", "height"), VECTOR))
@@ -41,7 +43,8 @@ def read_gama_local(root: Element, unit: AngleUnit, progress: Progress = SILENT)
     reader.read(network, progress)
     a_priori = reader.parameters.choice("sigma-act", "aposteriori", "apriori") == "apriori"
     settings = {"MODEL": 1, "DISTANCES": 3, "SIGMAS": int(a_priori), "CURVATURE": False, "REFRACTION": 0}
-    return reader.built.finish(unit, settings)
+    description = network.get("description")
+    return reader.built.finish(unit, settings, description[len(CRS_MARK) :] if description.startswith(CRS_MARK) else "")
 
 
 class _Reader:
@@ -135,7 +138,8 @@ class _Reader:
         elif kind == "angle":
             details["back"] = element.require("bs", element.get("to"))
         elif kind == "distance":
-            details["surface"] = "projection"
+            is_marked = details.get("note", "").startswith(SURFACE_MARK)
+            details["surface"] = details.pop("note")[len(SURFACE_MARK) :] if is_marked else "projection"
         elif kind == "dh" and element.get("dist"):
             details["length_km"] = element.number("dist")
         elif kind in ("slope_distance", "zenith"):

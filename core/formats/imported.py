@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from ..i18n import tr
 from ..table import Table
 
 
@@ -18,3 +19,17 @@ class ImportedNetwork:
     settings: Mapping[str, object] = field(default_factory=dict)  # parameters that reproduce the file's own program
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()  # each assumption, and each record that was not taken, with its line
+
+    def summary(self) -> tuple[str, ...]:
+        """What was read, and how to adjust it."""
+        counts = tr("Points: {points}. Observations: {rows}.", points=len(self.points), rows=len(self.observations))
+        if not len(self.observations):
+            return (counts,)
+        settings = ", ".join(f"{name}={str(value).lower()}" for name, value in self.settings.items())
+        lines = [
+            counts,
+            tr("Settings for the adjustment, as in the file's own program: {settings}.", settings=settings),
+        ]
+        if len(self.covariances):
+            lines.append(tr("Some observations are correlated. Give the table of covariances as COVARIANCES."))
+        return tuple(lines)

@@ -19,6 +19,7 @@ from ..progress import SILENT, Progress
 from ..shapes import Shapes
 from ..table import Table, map_distinct
 from ..units import AngleUnit
+from .coordinate_lists import is_japanese_plane
 from .dynadjust_files import is_dynadjust, read_dynadjust
 from .gama_g3 import read_gama_g3
 from .gama_local import read_gama_local
@@ -58,7 +59,7 @@ def read_network(
     observations = _or_empty(found.observations, _EMPTY_OBSERVATIONS)
     return replace(
         found,
-        points=replace(points, columns=_point_columns(points, positions), shapes=Shapes.points(stored), crs=drawn),
+        points=replace(points, columns=point_columns(points, positions), shapes=Shapes.points(stored), crs=drawn),
         observations=replace(observations, shapes=_lines(observations, points, stored), crs=drawn),
         covariances=_or_empty(found.covariances, _EMPTY_COVARIANCES),
         warnings=(*found.warnings, *positions.warnings),
@@ -84,11 +85,7 @@ def _recognised(path: Path, unit: AngleUnit, encoding: str, crs: str, progress: 
         return read_sinex(text, path.name, unit, progress)
     if is_gsi(head):
         return read_gsi(text, path.name, unit)
-    return read_plain_tables(chain([(sheet, text)], texts), path.name, unit, _is_japanese_plane(Crs(crs)))
-
-
-def _is_japanese_plane(crs: Crs) -> bool:
-    return crs.is_projected and "Japan Plane Rectangular" in crs.name
+    return read_plain_tables(chain([(sheet, text)], texts), path.name, unit, is_japanese_plane(Crs(crs)))
 
 
 def _with_crs(found: ImportedNetwork, chosen: str) -> ImportedNetwork:
@@ -130,7 +127,7 @@ def _refuse_half_turn(points: Table, positions: Positions, observations: Table) 
         )
 
 
-def _point_columns(points: Table, positions: Positions) -> dict[str, Array]:
+def point_columns(points: Table, positions: Positions) -> dict[str, Array]:
     """The id and true coordinates, then the file's other columns."""
     columns: dict[str, Array] = {"id": points.ids()}
     horizontal = positions.horizontal if positions.crs.is_plane else np.degrees(positions.horizontal[:, ::-1])

@@ -43,14 +43,28 @@ def decode(content: bytes, name: str, encoding: str = "") -> str:
         cause = tr("This is not {encoding} text. Save the file as UTF-8, or name its encoding.", encoding=codec)
         raise fault(name, content.count(b"\n", 0, error.start) + 1, cause) from None
     except (LookupError, ValueError):
-        raise InputError(
-            tr("The encoding '{encoding}' is unknown. Try UTF-8, Windows-1250 or Shift-JIS.", encoding=codec)
-        ) from None
+        raise _unknown(codec) from None
     # DOS programs end a file with Ctrl-Z, and some instruments pad it, or its fields, with zeros.
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
     if _BINARY.search(text, 0, _SAMPLE_BYTES):
         raise InputError(tr("{file} is not a text file. Check that it is the right file.", file=name))
     return text.replace("\0", "").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def encode(text: str, encoding: str) -> bytes:
+    try:
+        return text.encode(_python_codec(encoding))
+    except UnicodeEncodeError as error:
+        line = text[text.rfind("\n", 0, error.start) + 1 :].partition("\n")[0]
+        raise InputError(
+            tr(
+                "{encoding} cannot hold '{text}'. Rename the point, or choose another encoding.",
+                encoding=encoding,
+                text=line.strip()[:60],
+            )
+        ) from None
+    except (LookupError, ValueError):
+        raise _unknown(encoding) from None
 
 
 def at_line(name: str, line: int, sentence: str) -> str:
@@ -72,6 +86,12 @@ def number(text: str, name: str, line: int) -> float:
     if not abs(value) < 1e30 or "_" in text:
         raise fault(name, line, tr("'{value}' stands where a number belongs. Correct it.", value=text.strip()[:40]))
     return value
+
+
+def _unknown(encoding: str) -> InputError:
+    return InputError(
+        tr("The encoding '{encoding}' is unknown. Try UTF-8, Windows-1250 or Shift-JIS.", encoding=encoding)
+    )
 
 
 def _python_codec(encoding: str) -> str:

@@ -1,0 +1,137 @@
+"""What a writer of network files takes: points and observed values, in metres and radians."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from html import escape
+from typing import NamedTuple
+
+from ..errors import InputError, listed
+from ..geodesy.crs import Crs
+from ..i18n import tr
+
+Flags = Sequence[bool]  # east, north, height
+_NOT_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+class Point(NamedTuple):
+    id: str
+    coordinates: Sequence[float]  # east, north or longitude, latitude; then height. NaN if not given
+    fixed: Flags
+    datum: Flags
+    observed: Flags  # the components that the observations bear on
+    plumb_line: Sequence[float]  # N, η, ξ; NaN if not given
+    is_ellipsoidal: bool  # of the height
+
+
+class Value(NamedTuple):
+    kind: str  # its column
+    start: str
+    end: str
+    back: str
+    value: float
+    sd: float
+    heights: Sequence[float]  # of instrument and target
+    route: float  # the length of a levelled section, or NaN
+    surface: str
+    whole: int  # shared by the directions of a set, and by the components of a vector or position
+    use: bool
+    row: int  # as the user counts them
+
+
+@dataclass
+class Cluster:
+    """Values that a file lists together, with their correlation coefficients by pairs of indices into `values`."""
+
+    family: str
+    values: list[Value]
+    correlations: dict[tuple[int, int], float] = field(default_factory=dict)
+
+    def covariance(self, i: int, j: int) -> float:
+        coefficient = 1.0 if i == j else self.correlations.get((min(i, j), max(i, j)), 0.0)
+        return coefficient * self.values[i].sd * self.values[j].sd
+
+
+@dataclass(frozen=True)
+class OutgoingNetwork:
+    crs: Crs
+    points: list[Point]
+    values: list[Value]
+    correlations: list[tuple[int, int, float]]  # two indices into `values`, and their coefficient
+
+    def clusters(self, family_of: Callable[[list[Value]], str], warnings: list[str]) -> list[Cluster]:
+        """Each whole, joined with those of its family that it is correlated with.
+
+        `family_of` gives "" for a whole that must stand alone. No cluster has two sets of directions.
+        """
+        members: dict[int, list[int]] = {}
+        for index, value in enumerate(self.values):
+            members.setdefault(value.whole, []).append(index)
+        families = {whole: family_of([self.values[index] for index in each]) for whole, each in members.items()}
+        owner, kept, lost = self._joined(members, families)
+        if lost:
+            warnings.append(tr("The format cannot hold some covariances of these rows: {rows}.", rows=places(lost)))
+        clusters, position = {}, {}
+        for whole, indices in sorted(members.items(), key=lambda entry: min(entry[1])):
+            indices.sort(key=lambda index: (self.values[index].whole, index))
+            clusters[whole] = Cluster(families[whole], [self.values[index] for index in indices])
+            position.update({index: place for place, index in enumerate(indices)})
+        for first, second, coefficient in kept:
+            i, j = sorted((position[first], position[second]))
+            clusters[owner[first]].correlations[i, j] = coefficient
+        return list(clusters.values())
+
+    def _joined(
+        self, members: dict[int, list[int]], families: dict[int, str]
+    ) -> tuple[list[int], list[tuple[int, int, float]], list[Value]]:
+        """Merge `members` in place. Gives each value's cluster, the pairs that are kept, and the values of the rest."""
+        owner = [value.whole for value in self.values]
+        oriented = {value.whole for value in self.values if value.kind == "direction"}
+        kept, lost = [], []
+        for first, second, coefficient in self.correlations:
+            small, large = sorted((owner[first], owner[second]), key=lambda whole: len(members[whole]))
+            if (
+                not families[small]
+                or families[small] != families[large]
+                or (small != large and {small, large} <= oriented)
+            ):
+                lost += [self.values[first], self.values[second]]
+                continue
+            kept.append((first, second, coefficient))
+            if small != large:
+                for index in members[small]:
+                    owner[index] = large
+                members[large] += members.pop(small)
+                oriented.update([large] * (small in oriented))
+        return owner, kept, lost
+
+
+def places(values: Sequence[Value]) -> str:
+    return listed(dict.fromkeys(value.row for value in values))
+
+
+def left_out(values: Sequence[Value]) -> list[str]:
+    """The warning about values that a format cannot hold, if there are any."""
+    if not values:
+        return []
+    kinds = listed(dict.fromkeys(value.kind for value in values))
+    return [
+        tr(
+            "The format cannot hold the {kinds} of these rows, so they were left out: {rows}.",
+            kinds=kinds,
+            rows=places(values),
+        )
+    ]
+
+
+def xml_text(text: str) -> str:
+    if _NOT_XML.search(text):
+        raise InputError(tr("{text} holds a control character, which XML cannot. Rename it.", text=ascii(text)))
+    return escape(text)
+
+
+def decimal(value: float, decimals: int) -> str:
+    """A number without exponent or trailing zeros."""
+    return f"{round(value, decimals) + 0.0:.{decimals}f}".rstrip("0").rstrip(".")

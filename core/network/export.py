@@ -1,0 +1,143 @@
+"""Writing a network for another program, or its points as a coordinate list."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from enum import IntEnum
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import InputError, listed
+from ..formats import list_writers
+from ..formats.coordinate_lists import is_japanese_plane
+from ..formats.dynaml_writer import dynaml_text
+from ..formats.gama_local_writer import gama_local_text
+from ..formats.text import encode
+from ..geodesy.crs import Crs
+from ..geodesy.positions import read_positions
+from ..i18n import tr
+from ..progress import SILENT, Progress
+from ..table import Table
+from .outgoing import in_the_plane, on_the_ellipsoid
+from .reading import read_network
+from .settings import Settings
+
+
+class Format(IntEnum):
+    """The values are those of the parameter `FORMAT`."""
+
+    BY_EXTENSION = 0
+    GAMA_LOCAL = 1
+    DYNAML = 2
+    CSV = 3
+    CZECH = 4
+    JAPANESE = 5
+    SIMA = 6
+
+
+_EXTENSIONS = {
+    ".gkf": Format.GAMA_LOCAL,
+    ".xml": Format.DYNAML,
+    ".csv": Format.CSV,
+    ".txt": Format.CSV,
+    ".sim": Format.SIMA,
+}
+
+
+@dataclass(frozen=True)
+class ExportSettings:
+    format: Format = Format.BY_EXTENSION
+    reading: Settings = field(default_factory=Settings)  # the angle unit, the model and the surface of distances
+    decimals: int = 3  # in Czech, Japanese and SIMA lists
+    encoding: str = ""  # of a list; else Shift-JIS for SIMA and UTF-8 for the others
+
+
+@dataclass(frozen=True)
+class Export:
+    content: bytes
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]  # each thing that the format cannot hold
+
+
+def export_network(
+    name: str,
+    points: Table,
+    observations: Sequence[Table] = (),
+    covariances: Table | None = None,
+    settings: ExportSettings | None = None,
+    progress: Progress = SILENT,
+) -> Export:
+    """The content of a file called `name`. Its extension chooses the format unless the settings do."""
+    settings, suffix = settings or ExportSettings(), Path(name).suffix.lower()
+    if not (chosen := settings.format or _EXTENSIONS.get(suffix)):
+        raise InputError(
+            tr(
+                "The extension of {file} names no format. Use one of {known}, or set FORMAT.",
+                file=name,
+                known=listed(_EXTENSIONS),
+            )
+        )
+    if chosen not in (Format.GAMA_LOCAL, Format.DYNAML):
+        return _list(name, chosen, points, any(map(len, observations)), settings)
+    if not any(map(len, observations)):
+        raise InputError(tr("This format needs observations. Give them, or export a list such as .csv."))
+    network = read_network(points, observations, covariances, settings.reading, progress=progress.part(0, 0.3))
+    notes = []
+    # Gama's files are often named .xml too.
+    if chosen is Format.GAMA_LOCAL or (network.frame.crs.is_local and not settings.format):
+        text, warnings = gama_local_text(in_the_plane(network))
+        notes.append(tr("Format: {format}.", format="gama-local"))
+    else:
+        notes.append(tr("Format: {format}.", format="DynaML"))
+        text, warnings = dynaml_text(on_the_ellipsoid(network, settings.reading, progress.part(0.3, 0.7), notes))
+    if not network.observations.sd_given[network.observations.use].all():
+        notes.append(tr("Rows without a standard deviation were given the adjustment's default."))
+    if lost := [
+        column for column in ("group", "order") if any((each.texts(column) != "").any() for each in observations)
+    ]:
+        warnings.append(tr("The format cannot hold the columns {columns}.", columns=listed(lost)))
+    return Export(text.encode(), tuple(notes), (*network.warnings, *warnings))
+
+
+def _list(name: str, chosen: Format, points: Table, has_observations: bool, settings: ExportSettings) -> Export:
+    points.require("id")
+    positions, is_text = read_positions(points), name.lower().endswith(".txt")
+    warnings = list(positions.warnings)
+    if is_text and not settings.format:
+        chosen = _national_list(positions.crs)
+    if has_observations:
+        warnings.append(tr("A list holds only the points. For the observations, export as .gkf or .xml."))
+    if chosen is Format.CSV:
+        text = list_writers.csv_text(points, positions, "\t" if is_text else ",")
+        # Excel reads UTF-8 only after a byte order mark.
+        return Export(
+            encode(text, settings.encoding or ("UTF-8" if text.isascii() else "UTF-8-SIG")), (), tuple(warnings)
+        )
+    placed = np.isfinite(positions.horizontal[:, 0])
+    if not placed.any():
+        points.require("east", "north")
+    if not placed.all():
+        warnings.append(
+            tr("These points have no position, and were left out: {points}.", points=listed(points.ids()[~placed]))
+        )
+    points = points.take(placed)
+    points.refuse(points.ids() == "", "id", tr("is empty, but each point needs an id"))
+    ids, positions = points.ids().tolist(), read_positions(points)
+    if chosen is Format.SIMA:
+        text = list_writers.sima_text(ids, positions, settings.decimals, Path(name).stem)
+    else:
+        write = list_writers.czech_text if chosen is Format.CZECH else list_writers.japanese_text
+        text = write(ids, positions, settings.decimals)
+    order = (
+        tr("The columns are Y (west) and X (south).")
+        if chosen is Format.CZECH
+        else tr("The columns are X (north) and Y (east).")
+    )
+    content = encode(text, settings.encoding or ("Shift-JIS" if chosen is Format.SIMA else "UTF-8"))
+    return Export(content, (order,), tuple(warnings))
+
+
+def _national_list(crs: Crs) -> Format:
+    return Format.CZECH if crs.is_krovak else Format.JAPANESE if is_japanese_plane(crs) else Format.CSV

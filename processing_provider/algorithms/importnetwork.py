@@ -1,0 +1,54 @@
+from __future__ import annotations
+
+from typing import Any
+
+from ...core.errors import InputError
+from ...core.i18n import tr
+from ...core.units import AngleUnit
+from ..adjustment_inputs import declare_angle_unit
+from ..algorithm import Algorithm
+from ..job import Job
+from ..parameters import Parameters
+from ..styles.inputs import observation_style, point_style
+
+
+class ImportNetwork(Algorithm):
+    algorithm_name = "importnetwork"
+    group_name = "networks"
+    writes_inputs = True
+
+    def displayName(self) -> str:
+        return tr("Import a network or coordinate list")
+
+    def shortHelpString(self) -> str:
+        return tr(
+            "Turns a file into the layers that the adjustments read. The format is recognised by content: gama-local, "
+            "gama-g3, DynAdjust (give the measurement file; the station file lies beside it), Leica GSI, SINEX, SIMA, "
+            "Czech and Japanese coordinate lists, and tables in text or .xlsx.\n"
+            "Coordinates become true east and north, and angles clockwise in the chosen unit. "
+            "Give a CRS if the file names none.\n"
+            "Read the log: it names each line that was left out, and the settings with which to adjust."
+        )
+
+    def declare(self, add: Parameters) -> None:
+        add.file("INPUT", tr("File"))
+        add.crs("CRS", tr("CRS of the file's coordinates"))
+        declare_angle_unit(add)
+        add.advanced.text("ENCODING", tr("Encoding, such as Windows-1250 or Shift-JIS (else detected)"))
+        add.layer_output("OUTPUT_POINTS", tr("Points"), "point")
+        add.layer_output("OUTPUT_OBSERVATIONS", tr("Observations"), "line")
+        add.layer_output("OUTPUT_COVARIANCES", tr("Covariances"), "table")
+
+    def process(self, job: Job) -> dict[str, Any]:
+        from ...core.formats.networks import read_network
+
+        path = job.path("INPUT")
+        if path is None:
+            raise InputError(tr("No file is given. Choose one."))
+        unit = AngleUnit(job.choice("ANGLE_UNIT"))
+        network = read_network(path, unit, job.text("ENCODING"), job.crs("CRS"), job.progress.part(0, 0.6))
+        job.log((*network.notes, *network.summary()), network.warnings)
+        job.write_layer("OUTPUT_POINTS", network.points, point_style, job.progress.part(0.6, 0.7))
+        job.write_layer("OUTPUT_OBSERVATIONS", network.observations, observation_style, job.progress.part(0.7, 0.95))
+        job.write_layer("OUTPUT_COVARIANCES", network.covariances, progress=job.progress.part(0.95, 1))
+        return {}
