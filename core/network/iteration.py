@@ -88,10 +88,11 @@ def oriented(equations: Equations, estimate: Estimate, progress: Progress) -> Li
 def iterate(problem: Problem, here: Linearisation, weights: lsq.Weights, progress: Progress) -> Fit:
     """It stops at once if the equations are singular where they start: `Fit.factor` then has further pins."""
     settings, equations = problem.settings, problem.equations
-    factor, datum, strain = None, None, 0.0
+    factor, datum, strain, offset = None, None, 0.0, 0.0
     for iteration in range(1, settings.max_iterations + 1):
         share = progress.part(1 - 0.6 ** (iteration - 1), 1 - 0.6**iteration)
-        if factor is None or strain > _SAME_GEOMETRY:
+        # A free datum's motions age with the factor, and act on all the corrections so far.
+        if factor is None or strain > _SAME_GEOMETRY or strain * offset > settings.tolerance / 100:
             factor = None  # frees its memory first
             factor = lsq.factorise(problem.structure, here.design, weights, problem.pins, share.part(0, 0.7))
             if len(factor.pinned) > len(problem.pins):
@@ -104,6 +105,7 @@ def iterate(problem: Problem, here: Linearisation, weights: lsq.Weights, progres
             shifts = equations.network.frame.shifts(problem.start.coordinates, here.estimate.coordinates)
             so_far = equations.unknowns.by_column(shifts)
             step = datum.transform(so_far + step) - so_far
+            offset = np.abs((so_far + step)[problem.datum.anchors]).max()
         moving = np.abs(equations.unknowns.by_point(step)).max(axis=1)
         if np.abs(step).max(initial=0.0) < settings.tolerance:
             return Fit(equations.updated(here.estimate, step), factor, residuals, iteration, moving, converged=True)

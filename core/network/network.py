@@ -66,7 +66,9 @@ class Observations:
 
     def of(self, *names: str) -> Mask:
         """The rows of these kinds, by the names of their columns."""
-        return np.isin(self.kind, codes_of(*names))
+        chosen = np.zeros(len(KINDS), dtype=bool)
+        chosen[codes_of(*names)] = True
+        return chosen[self.kind]
 
     def trait(self, name: str) -> Any:
         """For each row, this attribute of its `Kind`."""

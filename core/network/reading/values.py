@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from ...arrays import Floats, Ints, Mask
+from ...cells import parse_number
 from ...columns import column_key, keys_for
 from ...errors import InputError, listed
 from ...i18n import tr
@@ -70,18 +72,23 @@ class ValueReader:
         )
 
     def numbers(self, name: str, rows: Mask | None = None) -> Floats:
-        return self._lenient(partial(self.table.numbers, name), rows)
+        return self._lenient(partial(self.table.numbers, name), name, rows)
 
-    def _lenient(self, read: Callable[[Mask | None], Floats], rows: Mask | None) -> Floats:
+    def _lenient(self, read: Callable[[Mask | None], Floats], column: str, rows: Mask | None) -> Floats:
         """A faulty cell is no error in a row that is switched off."""
         try:
             return read(rows)
         except InputError:
-            return read(self.use if rows is None else rows & self.use)
+            rows = np.ones(len(self.use), dtype=bool) if rows is None else rows
+            values = read(rows & self.use)
+        is_number = map_distinct(lambda text: parse_number(text) is not None, self.table.texts(column), bool)
+        with suppress(InputError):
+            values = read(rows & (self.use | is_number))
+        return values
 
     def _values(self, kind: Kind, column: str, rows: Mask | None = None) -> Floats:
         if kind.is_angle:
-            values = self._lenient(partial(self.table.angles, column, self.unit), rows)
+            values = self._lenient(partial(self.table.angles, column, self.unit), column, rows)
         else:
             values = self.numbers(column, rows)
         if not self.is_plan and kind.name in ("distance", "slope_distance"):
