@@ -56,7 +56,7 @@ def adjust(network: Network, settings: Settings | None = None, progress: Progres
     def readjust(other: Network) -> Adjustment:
         return _solved(other, plain, _as_given(other), False, progress.part(0.95, 0.95))
 
-    doubts = (*statements.doubt_surface(adjustment, readjust), *review(adjustment, readjust))
+    doubts = (*statements.doubt_surface(adjustment, readjust), *review(adjustment, readjust, start.has_displaced))
     return replace(adjustment, warnings=(*adjustment.warnings, *doubts))
 
 
@@ -103,6 +103,9 @@ def _first_task(network: Network, settings: Settings, start: Start, is_design: b
     observations, points = network.observations, network.points
     # A height needs no start value: the solver finds out whether the observations determine it.
     used = without_undetermined(network, observations.use, start.lacking & _POSITION)
+    # Slope distances alone would lead it to one of two heights, or to none.
+    unsettled = start.lacking[observations.start, 2] | start.lacking[observations.end, 2]
+    used = used & ~(unsettled & observations.of("slope_distance"))
     refusals.require_heights(network, used, start.coordinates)
     observed = network.observed_axes(used)
     return Task(

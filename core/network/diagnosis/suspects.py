@@ -13,12 +13,15 @@ from ...i18n import tr
 from ..kinds import KINDS
 from ..network import NONE, Network
 from ..result import Adjustment, Status
+from ..settings import Outliers
 from .coordinates import disagreement
-from .identities import rows_at
 from .wording import amount
 
 _MOST_SUSPECTS = 5
 _MOST_RELEASED = 3
+_MANY = 2000  # observations, among which suspects are common and another adjustment is dear
+_DECISIVE = 4.0  # of χ², between two fixed points
+_NOISY = 4.0  # a variance factor above which a point must account for most of the misfit
 _INSEPARABLE = 1e-3  # relative difference of two tests that check the same thing
 
 Readjust = Callable[[Network], Adjustment]
@@ -63,29 +66,23 @@ def _ranked(adjustment: Adjustment) -> list[str]:
 
 def _fixed_points(adjustment: Adjustment, readjust: Readjust) -> list[str]:
     """Release the fixed points with the worst observations in turn, and see if one explains more than any blunder."""
-    network, results = adjustment.network, adjustment.observations
-    if not np.isin(results.status, (Status.SUSPECT, Status.REJECTED)).any():
+    network, status = adjustment.network, adjustment.observations.status
+    if not np.isin(status, (Status.SUSPECT, Status.REJECTED)).any():
         return []
-    used = np.isin(results.status, (Status.OK, Status.SUSPECT, Status.UNCHECKED, Status.REJECTED))
-    held = network.points.fixed & network.observed_axes(used)
+    held = network.points.fixed & network.observed_axes(status != Status.UNUSED)
     held &= held.sum(axis=0) > 1
-    candidates = _strained(adjustment, held)
+    candidates = _strained(adjustment, np.any(held, axis=1))
     if not len(candidates):
         return []
-    whole = adjustment
-    if (results.status == Status.REJECTED).any() or adjustment.settings.outliers:
-        whole = _released(adjustment, np.zeros_like(held), readjust) or adjustment
-    trials = [
-        (point, _released(adjustment, held & (np.arange(len(held)) == point)[:, None], readjust))
-        for point in candidates
-    ]
-    merits = np.array([-np.inf if trial is None else _merit(whole, trial) for _, trial in trials])
-    if merits.max() <= 0:
+    is_plain = adjustment.settings.outliers is Outliers.FLAG and not adjustment.settings.variance_components
+    whole = adjustment if is_plain else _released(adjustment, np.zeros_like(held), readjust)
+    numbers = np.arange(len(held))[:, None]
+    trials = [_released(adjustment, held & (numbers == point), readjust) for point in candidates]
+    merits = np.array([_merit(whole, trial) if whole and trial else -np.inf for trial in trials])
+    point, best = int(candidates[np.argmax(merits)]), trials[int(np.argmax(merits))]
+    if best is None or merits.max() <= 0:
         return []
-    point, best = trials[int(np.argmax(merits))]
-    rivals = candidates[merits > merits.max() - 4]
-    if best is None:
-        return []
+    rivals = candidates[merits > merits.max() - _DECISIVE]
     if len(rivals) > 1:
         return [
             tr(
@@ -98,17 +95,21 @@ def _fixed_points(adjustment: Adjustment, readjust: Readjust) -> list[str]:
     return [disagreement(network, point, np.where(held[point], shift, np.nan))]
 
 
-def _strained(adjustment: Adjustment, held: Mask) -> Ints:
-    """The fixed points whose observations fit worst, if that is worse than chance allows."""
+def _strained(adjustment: Adjustment, fixed: Mask) -> Ints:
+    """The fixed points whose observations fit worst, and worse than chance allows among so many."""
     observations, results = adjustment.network.observations, adjustment.observations
     test = np.nan_to_num(np.where(results.status == Status.REJECTED, results.residual / results.sd, results.w)) ** 2
-    worst: Floats = np.zeros(len(held) + 1)
-    rows = rows_at(adjustment.network, np.flatnonzero(held.any(axis=1)), test > adjustment.summary.critical_w**2)
-    for ends in (observations.start, observations.end, observations.back):
-        np.maximum.at(worst, ends[rows], test[rows])
-    worst = np.delete(worst, NONE) * held.any(axis=1)
-    # A fixed point's error shows most in its own observations.
-    points = np.flatnonzero(worst > 0.3 * test.max())
+    limit = adjustment.summary.critical_w**2
+    rows = np.flatnonzero(test > limit)
+    ends = np.concatenate([observations.start[rows], observations.end[rows], observations.back[rows]])
+    ends, tests = ends[ends != NONE], np.tile(test[rows], 3)[ends != NONE]
+    worst: Floats = np.zeros(len(fixed))
+    np.maximum.at(worst, ends, tests)
+    # A fixed point's error shows most in its own observations, and in more than one of them.
+    chosen = fixed & (worst > 0.3 * test.max())
+    if len(test) > _MANY:
+        chosen &= (worst > limit + 2 * np.log(len(test))) & (np.bincount(ends, minlength=len(fixed)) > 1)
+    points = np.flatnonzero(chosen)
     return points[np.argsort(-worst[points], kind="stable")][:_MOST_RELEASED]
 
 
@@ -123,12 +124,13 @@ def _released(adjustment: Adjustment, axes: Mask, readjust: Readjust) -> Adjustm
 
 
 def _merit(whole: Adjustment, released: Adjustment) -> float:
-    """By how much the release lowers χ² beyond what chance, and the worst single observation, would."""
-    gain, freed = whole.summary.chi_square - released.summary.chi_square, whole.summary.dof - released.summary.dof
-    if freed <= 0 or (released.points.undetermined & ~whole.points.undetermined).any():
+    """By how much the release lowers χ² beyond what chance, or leaving out the worst observation, would."""
+    before, after = whole.summary, released.summary
+    gain, freed = before.chi_square - after.chi_square, before.dof - after.dof
+    if freed <= 0 or after.dof == 0 or (released.points.undetermined & ~whole.points.undetermined).any():
         return -np.inf
-    noise = max(1.0, released.summary.chi_square / released.summary.dof if released.summary.dof else 0.0)
+    noise = max(1.0, after.chi_square / after.dof)
+    if noise > _NOISY and gain < before.chi_square / 2:
+        return -np.inf
     single = float(np.nan_to_num(whole.observations.w**2).max())
-    return (
-        float(gain - max(single, noise * whole.summary.critical_w**2)) / noise - 2 * (freed - 1) + 1e-3 * gain / noise
-    )
+    return float(gain - max(single, noise * before.critical_w**2)) / noise - 2 * freed
