@@ -62,7 +62,7 @@ def crs_text(crs: QgsCoordinateReferenceSystem) -> str:
 
 
 def feature_batches(
-    source: QgsFeatureSource, progress: Progress, request: QgsFeatureRequest | None = None
+    source: QgsFeatureSource, progress: Progress, request: QgsFeatureRequest | None = None, size: int = BATCH
 ) -> Iterator[list[QgsFeature]]:
     """All features, a few thousand at a time. Invalid geometry comes too: moving it does no harm."""
     request = request or QgsFeatureRequest()
@@ -71,7 +71,7 @@ def feature_batches(
     else:
         features = source.getFeatures(request)
     total, done = max(source.featureCount(), 1), 0
-    while batch := list(islice(features, BATCH)):
+    while batch := list(islice(features, size)):
         yield batch
         done += len(batch)
         progress.advance(done / total)

@@ -54,6 +54,13 @@ def raster_signature(source: Path | bytes, name: str) -> str:
         return f"{_source_crs(dataset)[:20]} > {_target_crs(dataset)[:20]} {description}"
 
 
+def check_raster(content: bytes, name: str) -> None:
+    """Refuse a raster of any type unless every block of it can be read."""
+    with _opened(content, name) as datasets:
+        if not all(dataset.ReadRaster() for dataset in datasets):
+            raise _damaged(name)
+
+
 def read_raster(source: Path | bytes, name: str) -> GridModel:
     with _opened(source, name) as datasets:
         first = datasets[0]

@@ -74,6 +74,11 @@ class Crs:
         return self.is_plane and not self.is_projected
 
     @property
+    def has_vertical_datum(self) -> bool:
+        """Whether it is a compound CRS, of which `definition` is the horizontal part."""
+        return self.definition is not None and bool(pyproj.CRS(self.text).is_compound)
+
+    @property
     def is_krovak(self) -> bool:
         return self.is_projected and "krovak" in self._known.coordinate_operation.method_name.lower()
 
@@ -104,6 +109,14 @@ class Crs:
     def is_mirrored(self) -> bool:
         """Whether QGIS draws it as a mirror image, as it does EPSG:5513."""
         return bool(np.linalg.det(self._axes) < 0)
+
+    @cached_property
+    def is_north_first(self) -> bool:
+        """Whether its own axes are a layer's y and x."""
+        first, second = self._known.axis_info[:2]
+        if first.direction == second.direction:  # around a pole
+            return bool(first.name.lower().startswith("north"))
+        return (first.direction, second.direction) == ("north", "east")
 
     @property
     def unit(self) -> float:

@@ -34,11 +34,30 @@ def same_datum(first: Crs, second: Crs) -> bool | None:
     return None if first.ellipsoid.resembles(second.ellipsoid) else False
 
 
+def is_global_frame(crs: Crs) -> bool:
+    """Whether coordinates in it change as the plates move, as in an ITRF."""
+    return _datum_name(crs).startswith(("International Terrestrial", "IGS", "IGb", "World Geodetic System 1984 (G"))
+
+
+def is_european_frame(crs: Crs) -> bool:
+    """Whether it is one realisation of ETRS89."""
+    return _datum_name(crs).startswith("European Terrestrial Reference Frame")
+
+
 def geographic_crs_named(name: str, semi_major_axis: float) -> str:
     """`EPSG:code` of the geographic CRS with this name and an ellipsoid of this size. Empty if there is none."""
     key = column_key(name) + "+" * name.endswith("+")
     code = _HEADER_NAMES.get(key) or _geographic_codes().get(key)
     return f"EPSG:{code}" if code and abs(Crs(f"EPSG:{code}").ellipsoid.a - semi_major_axis) < 1 else ""
+
+
+def _datum_name(crs: Crs) -> str:
+    """As PROJ's own database has it, whatever the layer calls it."""
+    code = datum_code(crs)
+    try:
+        return str(pyproj.crs.Datum.from_epsg(code).name) if code else ""
+    except CRSError:
+        return ""
 
 
 @lru_cache(maxsize=1)

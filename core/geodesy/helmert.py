@@ -67,11 +67,11 @@ class Helmert:
         return (1 + self.scale) * np.array([[1, -z, y], [z, 1, -x], [-y, x, 1]])
 
     def forward(self, xyz: Floats) -> Floats:
-        return xyz @ self.matrix.T + self.shift
+        return _times(self.matrix, xyz) + self.shift
 
     def inverse(self, xyz: Floats) -> Floats:
         """The exact inverse, which a key with its signs changed is not."""
-        return (xyz - self.shift) @ np.linalg.inv(self.matrix).T
+        return _times(np.linalg.inv(self.matrix), xyz - self.shift)
 
     def describe(self) -> str:
         shift = _numbers(self.shift)
@@ -83,6 +83,12 @@ class Helmert:
             rotation=_numbers([angle / ARCSECOND for angle in self.rotation]),
             scale=_numbers([self.scale / PPM]),
         )
+
+
+def _times(matrix: Floats, xyz: Floats) -> Floats:
+    """BLAS rounds a row by its place in the array, which would part the common vertex of two parcels."""
+    x, y, z = np.moveaxis(xyz, -1, 0)
+    return np.moveaxis(np.array([row[0] * x + row[1] * y + row[2] * z for row in matrix]), 0, -1)
 
 
 def _numbers(values: Sequence[float]) -> str:

@@ -11,7 +11,7 @@ import pyproj
 
 from ..arrays import Floats
 from ..geodesy.crs import Crs
-from ..geodesy.datums import same_datum
+from ..geodesy.datums import datum_code, same_datum
 from ..geodesy.ellipsoid import GRS80
 from .grid import Grid
 
@@ -61,26 +61,35 @@ class GridModel:
 
     def at(self, lat: Floats, lon: Floats) -> Floats:
         """The (n, bands) values at latitudes and longitudes on the grid's own datum."""
-        return self.sample(np.column_stack([lon, lat]) if self.is_geographic else self.crs.from_geodetic(lat, lon))
+        return self.sample(self._own(lat, lon))
 
     def in_crs(self, crs: Crs, horizontal: Floats) -> Floats:
-        """The (n, bands) values at points of any CRS. PROJ bridges the datums, which is ample for a smooth surface."""
+        """The (n, bands) values at points of any CRS."""
+        return self.sample(self.placed(crs, horizontal))
+
+    def placed(self, crs: Crs, horizontal: Floats) -> Floats:
+        """Points in the grid's own coordinates. PROJ bridges the datums, which is ample for a smooth surface."""
         if not self.is_geographic and (crs == self.crs or (crs.is_plane and (self.crs.is_local or crs.is_local))):
-            return self.sample(horizontal)
+            return horizontal
         lat, lon = crs.to_geodetic(horizontal)
         both_geocentric = crs.ellipsoid.resembles(GRS80) and self.crs.ellipsoid.resembles(GRS80)
         if not both_geocentric and same_datum(crs, self.crs) is False:
             stored = crs.geographic.to_stored(np.column_stack([lon, lat]))
             moved = np.column_stack(_bridge(crs, self.crs).transform(*stored.T))
             lon, lat = self.crs.geographic.from_stored(np.where(np.isfinite(moved), moved, np.nan)).T
-        return self.at(lat, lon)
+        return self._own(lat, lon)
 
     @cached_property
     def crs(self) -> Crs:
         """That of the nodes. A geographic grid that names none is taken for a geocentric one, as geoids are."""
         return Crs(self.source_crs or ("EPSG:4326" if self.is_geographic else ""))
 
+    def _own(self, lat: Floats, lon: Floats) -> Floats:
+        return np.column_stack([lon, lat]) if self.is_geographic else self.crs.from_geodetic(lat, lon)
+
 
 @lru_cache(maxsize=8)
 def _bridge(source: Crs, target: Crs) -> pyproj.Transformer:
-    return pyproj.Transformer.from_crs(source.geographic.definition, target.geographic.definition, always_xy=True)
+    # A Křovák CRS without a named datum would else stay a hundred metres off.
+    ends = (Crs("EPSG:4156") if crs.krovak and datum_code(crs) is None else crs.geographic for crs in (source, target))
+    return pyproj.Transformer.from_crs(*(crs.definition for crs in ends), always_xy=True)

@@ -2,25 +2,39 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from itertools import product
 
 from ..geodesy.crs import Crs
 from ..i18n import tr
-from .steps import Chain
+from .steps import Chain, between
 
 
 @dataclass(frozen=True)
 class Method:
     """One way from the source's horizontal coordinates to the target's."""
 
-    name: str  # short, for the column `method`
+    name: str  # short, for the column `method`; empty for a change of projection alone
     chain: Chain
     accuracy: float | None = None  # m, where it is known
 
+    @property
+    def title(self) -> str:
+        return self.name or tr("No change of datum")
+
     def describe(self) -> str:
-        accuracy = tr("unknown") if self.accuracy is None else f"{self.accuracy:.3g} m"
+        accuracy = tr("unknown") if self.accuracy is None else f"{self.accuracy:.2g} m"
         steps = self.chain.describe() or tr("no change")
-        return tr("{name}: {steps}. Accuracy: {accuracy}.", name=self.name, steps=steps, accuracy=accuracy)
+        return tr("{name}: {steps}. Accuracy: {accuracy}.", name=self.title, steps=steps, accuracy=accuracy)
+
+    def then(self, following: Method) -> Method:
+        accuracy = None
+        if self.accuracy is not None and following.accuracy is not None:
+            accuracy = math.hypot(self.accuracy, following.accuracy)
+        name = " + ".join(filter(None, (self.name, following.name)))
+        return Method(name, Chain((self.chain, following.chain)).simplified(), accuracy)
 
     def inverted(self) -> Method:
         return replace(self, chain=self.chain.inverted())
@@ -35,7 +49,40 @@ class Operation:
     default_height: float = 0.0  # m, for a point that has none
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    default_is_at_target: bool = False  # the default height holds in the target's datum, so that the way back closes
+    height_note: str = ""  # what the default height costs
 
     def inverted(self) -> Operation:
-        fallbacks = tuple(method.inverted() for method in self.fallbacks)
-        return replace(self, source=self.target, target=self.source, method=self.method.inverted(), fallbacks=fallbacks)
+        return replace(
+            self,
+            source=self.target,
+            target=self.source,
+            method=self.method.inverted(),
+            fallbacks=tuple(method.inverted() for method in self.fallbacks),
+            default_is_at_target=not self.default_is_at_target,
+        )
+
+    def then(self, following: Operation) -> Operation:
+        """This operation and then another. Each keeps its fallbacks."""
+        firsts, seconds = (self.method, *self.fallbacks), (following.method, *following.fallbacks)
+        pairs = sorted(product(range(len(firsts)), range(len(seconds))), key=sum)
+        method, *fallbacks = (firsts[first].then(seconds[second]) for first, second in pairs)
+        leading = following if following.default_height or not (self.default_height or self.method.name) else self
+        return replace(
+            leading,
+            source=self.source,
+            target=following.target,
+            method=method,
+            fallbacks=tuple(fallbacks),
+            notes=self.notes + following.notes,
+            warnings=self.warnings + following.warnings,
+        )
+
+    def with_remarks(self, notes: Iterable[str] = (), warnings: Iterable[str] = ()) -> Operation:
+        return replace(self, notes=(*self.notes, *notes), warnings=(*self.warnings, *warnings))
+
+
+def conversion(source: Crs, target: Crs) -> Operation:
+    """A change of projection alone. The caller knows, or has said, that the datum is the same."""
+    chain = Chain() if source == target else between(source, (), target)
+    return Operation(source, target, Method("", chain, 0.0))

@@ -7,15 +7,16 @@ A row that the step does not cover comes out as NaN, and a row that goes in as N
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Mask
+from ..arrays import Floats, Ints, Mask
 from ..geodesy.crs import Crs
 from ..geodesy.ellipsoid import Ellipsoid
 from ..geodesy.helmert import Helmert
+from ..geodesy.krovak import Krovak
 from ..i18n import tr
 
 _BLOCK = 16_384  # rows; the temporaries of a block stay in the processor's cache
@@ -51,6 +52,40 @@ class Step(ABC):
         """The smooth part. What a grid or a residual field adds to it is drawn as displacements."""
         return self
 
+    def with_heights(self) -> Step:
+        """The step as it must be when the height that comes out is wanted, which may cost more."""
+        return self
+
+
+@dataclass(frozen=True, eq=False)
+class Watch(Step):
+    """Changes nothing, but marks the points of which the user is to be told."""
+
+    applies: Callable[[Floats], Mask]
+    message: Callable[[int], str]  # for a count of features
+    is_warning: bool = True
+
+    def forward(self, points: Floats) -> Floats:
+        return points
+
+    def inverse(self, points: Floats) -> Floats:
+        return points
+
+    def describe(self) -> str:
+        return ""
+
+    def inverted(self) -> Step:
+        return self
+
+
+@dataclass(frozen=True)
+class Trace:
+    """What became of each row in a chain."""
+
+    points: Floats
+    passed: Ints  # how many steps covered it
+    marks: dict[Watch, Mask]
+
 
 @dataclass(frozen=True)
 class Chain(Step):
@@ -77,14 +112,29 @@ class Chain(Step):
     def without_distortion(self) -> Chain:
         return Chain(tuple(step.without_distortion() for step in self.steps))
 
-    def obstacles(self, points: Floats) -> list[Step | None]:
-        """For each row, the first step that does not cover it."""
-        passed = np.zeros(len(points), dtype=int)
+    def with_heights(self) -> Chain:
+        return Chain(tuple(step.with_heights() for step in self.steps))
+
+    def simplified(self) -> Chain:
+        """Without the projections that the next step undoes."""
+        kept: list[Step] = []
         for step in self.steps:
-            points = _in_blocks([step.forward], points)
+            if kept and _undoes(kept[-1], step):
+                kept.pop()
+            else:
+                kept.append(step)
+        return Chain(tuple(kept))
+
+    def trace(self, points: Floats) -> Trace:
+        """As `forward`, with the step that stopped a row, and the marks of every `Watch`."""
+        passed, marks = np.zeros(len(points), dtype=int), {}
+        for step in self.steps:
+            if isinstance(step, Watch):
+                marks[step] = step.applies(points)
+            else:
+                points = _in_blocks([step.forward], points)
             passed += covered(points)
-        steps: list[Step | None] = [*self.steps, None]
-        return [steps[count] for count in passed]
+        return Trace(points, passed, marks)
 
 
 @dataclass(frozen=True)
@@ -95,14 +145,12 @@ class DatumShift(Step):
     key: Helmert
     target: Ellipsoid
     name: str = ""
-    key_back: Helmert | None = None  # where one is published; else the exact inverse
 
     def forward(self, points: Floats) -> Floats:
         return _through_space(points, self.source, self.key.forward, self.target)
 
     def inverse(self, points: Floats) -> Floats:
-        back = self.key.inverse if self.key_back is None else self.key_back.forward
-        return _through_space(points, self.target, back, self.source)
+        return _through_space(points, self.target, self.key.inverse, self.source)
 
     def describe(self) -> str:
         return f"{self.name} ({self.key.describe()})" if self.name else self.key.describe()
@@ -127,6 +175,52 @@ class Projection(Step):
 
 
 @dataclass(frozen=True)
+class KrovakProjection(Step):
+    """From longitude and latitude on the Bessel ellipsoid to −Y and −X."""
+
+    krovak: Krovak
+
+    def forward(self, points: Floats) -> Floats:
+        return points_of(*self.krovak.project(points[:, 1], points[:, 0]), points[:, 2])
+
+    def inverse(self, points: Floats) -> Floats:
+        lat, lon = self.krovak.unproject(points[:, 0], points[:, 1])
+        return points_of(lon, lat, points[:, 2])
+
+    def describe(self) -> str:
+        return tr("modified Křovák projection") if self.krovak.coefficients else tr("Křovák projection")
+
+
+@dataclass(frozen=True)
+class Offset(Step):
+    """A constant, added to the horizontal coordinates."""
+
+    east: float
+    north: float
+
+    def forward(self, points: Floats) -> Floats:
+        return points_of(points[:, 0] + self.east, points[:, 1] + self.north, points[:, 2])
+
+    def inverse(self, points: Floats) -> Floats:
+        return Offset(-self.east, -self.north).forward(points)
+
+    def describe(self) -> str:
+        return ""
+
+
+def onto(crs: Crs) -> Step:
+    """From longitude and latitude to the horizontal coordinates of a CRS, in a form that a chain can simplify."""
+    if crs.krovak is not None:
+        return KrovakProjection(crs.krovak)
+    return Projection(crs) if crs.is_plane else Chain()
+
+
+def between(source: Crs, steps: Iterable[Step], target: Crs) -> Chain:
+    """The chain from one CRS to another, around steps that work on longitude and latitude."""
+    return Chain((onto(source).inverted(), *steps, onto(target))).simplified()
+
+
+@dataclass(frozen=True)
 class _Inverted(Step):
     step: Step
 
@@ -146,6 +240,14 @@ class _Inverted(Step):
     def without_distortion(self) -> Step:
         return self.step.without_distortion().inverted()
 
+    def with_heights(self) -> Step:
+        return self.step.with_heights().inverted()
+
+
+def _undoes(first: Step, second: Step) -> bool:
+    plain, other = (second, first) if isinstance(first, _Inverted) else (first, second)
+    return isinstance(plain, (Projection, KrovakProjection)) and plain == other.inverted()
+
 
 def _through_space(points: Floats, source: Ellipsoid, move: Callable[[Floats], Floats], target: Ellipsoid) -> Floats:
     lat, lon, height = target.to_geodetic(move(source.to_geocentric(points[:, 1], points[:, 0], points[:, 2])))
@@ -161,5 +263,5 @@ def _in_blocks(moves: list[Callable[[Floats], Floats]], points: Floats) -> Float
             for move in moves:
                 block = move(block)
             moved[start : start + _BLOCK] = block
-    moved[~covered(moved)] = np.nan
+        moved[np.flatnonzero(~covered(moved))] = np.nan
     return moved

@@ -1,0 +1,191 @@
+"""Choosing the operation between two CRSs: the official national method where there is one, else PROJ's best."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import reduce
+
+from ..errors import InputError
+from ..geodesy.crs import Crs
+from ..geodesy.datums import WGS84, datum_code, is_european_frame, is_global_frame, same_datum
+from ..geodesy.helmert import Helmert
+from ..i18n import tr
+from .national import COUNTRIES
+from .national.country import Country, Datum, Link
+from .operation import Method, Operation, conversion
+from .proj_operation import proj_operation
+from .request import Request
+from .steps import DatumShift, between
+
+
+def choose_operation(source: Crs, target: Crs, request: Request) -> Operation:
+    _require_places(source, target)
+    for country in COUNTRIES if request.use_national else ():
+        if (operation := _national(country, source, target, request)) is not None:
+            return operation
+    if (source == target or same_datum(source, target)) and not request.has_epoch:
+        return conversion(source, target)
+    return proj_operation(source, target, request)
+
+
+def helmert_operation(source: Crs, key: Helmert, target: Crs, inverse: bool = False) -> Operation:
+    """With `inverse`, the key is the one that leads from `target` to `source`."""
+    _require_places(source, target)
+    start, end = (target, source) if inverse else (source, target)
+    chain = between(start, [DatumShift(start.ellipsoid, key, end.ellipsoid)], end)
+    operation = Operation(start, end, Method("Helmert", chain))
+    return operation.inverted() if inverse else operation
+
+
+def adapted(operation: Operation, source: Crs, target: Crs | None, request: Request) -> Operation:
+    """An operation that has CRSs of its own, for a layer in `source` that is wanted in `target`."""
+    if operation.source.is_local:
+        if not source.is_plane:
+            raise InputError(
+                tr(
+                    "This transformation starts from plane coordinates, but the layer is in {crs}. Check the layer.",
+                    crs=source.name,
+                )
+            )
+        operation = replace(operation, source=source)
+    elif source.is_local:
+        warning = tr("The layer has no CRS, so it is taken to be in {crs}.", crs=operation.source.name)
+        operation = operation.with_remarks(warnings=[warning])
+    elif same_datum(source, operation.source) is False and _has_datum_of(source, operation.target):
+        raise InputError(
+            tr("The layer is in {crs}, which is where this transformation ends. Switch INVERSE.", crs=source.name)
+        )
+    else:
+        operation = choose_operation(source, operation.source, request).then(operation)
+    if target is None:
+        return operation
+    if operation.target.is_local and target.is_plane:
+        return replace(operation, target=target)
+    return operation.then(choose_operation(operation.target, target, request))
+
+
+def national_operation(country: Country, source: Datum, target: Datum, request: Request) -> Operation:
+    """The official way between the longitudes and latitudes of two of a country's datums."""
+    legs = [_leg(link, backwards, request) for link, backwards in country.route(source, target)]
+    return reduce(Operation.then, legs, conversion(source.crs, source.crs))
+
+
+@dataclass(frozen=True)
+class _End:
+    """One of the two CRSs, as a country knows it."""
+
+    datum: Datum
+    assumption: str = ""
+    is_global: bool = False  # as satellite positioning gives it
+    needs_bridge: bool = False  # through PROJ, to the country's frame
+
+
+def _national(country: Country, source: Crs, target: Crs, request: Request) -> Operation | None:
+    start, end = _end(country, source, request), _end(country, target, request)
+    if start is None or end is None or (start.is_global and end.is_global):
+        return None
+    leaving, reaching = (
+        country.at_epoch(epoch) if country.at_epoch and epoch is not None else None
+        for epoch in (request.source_epoch, request.target_epoch)
+    )
+    first = leaving.source if leaving and start.is_global else start.datum
+    last = reaching.source if reaching and end.is_global else end.datum
+    if first == last and not (leaving or reaching):
+        is_here = request.area is not None and request.area.meets(country.area)
+        if start.needs_bridge or end.needs_bridge or not (is_here or country.at_epoch):
+            return None
+
+    legs = [proj_operation(source, country.frame, request) if start.needs_bridge else _unprojected(source)]
+    legs += [_epoch_leg(leaving, first, True, request)] if leaving else []
+    legs.append(national_operation(country, first, last, request))
+    legs += [_epoch_leg(reaching, last, False, request)] if reaching else []
+    legs.append(proj_operation(country.frame, target, request) if end.needs_bridge else _unprojected(target).inverted())
+    warnings = [each.assumption for each, link in ((start, leaving), (end, reaching)) if not (link and each.is_global)]
+    if request.has_epoch and not (country.at_epoch or start.needs_bridge or end.needs_bridge):
+        warnings.append(tr("{step} does not depend on time, so the epochs are not used.", step=tr(country.name)))
+    return reduce(Operation.then, legs).with_remarks(warnings=filter(None, warnings))
+
+
+def _end(country: Country, crs: Crs, request: Request) -> _End | None:
+    code = datum_code(crs)
+    for datum in country.datums:
+        if datum.krovak is not None and datum.krovak == crs.krovak:
+            return _End(datum)
+    for datum in country.datums:
+        if code in datum.codes:
+            return _End(datum)
+    if code is None:
+        is_here = request.area is not None and request.area.meets(country.area)
+        usual = (each for each in country.datums if each.is_usual and each.crs.ellipsoid.resembles(crs.ellipsoid))
+        guess = next(usual, None) if is_here else None
+        return _End(guess, _unnamed(crs, guess)) if guess else None
+    is_frame = is_global_frame(crs) or is_european_frame(crs) or (code == WGS84 and request.has_epoch)
+    if is_frame and country.at_epoch is None:
+        return _End(country.modern, is_global=True, needs_bridge=True)
+    if code == WGS84 or is_global_frame(crs):
+        assumption = tr(
+            "{crs} is taken to be {datum}, as it is for data from the national GNSS network. "
+            "True global coordinates differ by up to a metre or more: for them, give their epoch.",
+            crs=crs.geographic.name,
+            datum=country.modern.name,
+        )
+        return _End(country.modern, assumption, is_global=True)
+    return None
+
+
+def _leg(link: Link, backwards: bool, request: Request) -> Operation:
+    grid = request.library.find(link.product) if link.product else None
+    way, fallback, warnings = link.official, link.fallback, []
+    if link.product is not None and grid is None:
+        lack = request.library.missing(link.product.file, link.product.address, bool(link.product.download))
+        if link.approximate is None:
+            raise InputError(lack)
+        way, fallback = link.approximate, None
+        warnings.append(request.approximation(lack, way.accuracy))
+    operation = Operation(
+        link.source.crs,
+        link.target.crs,
+        way.method(grid),
+        (fallback.method(grid),) if fallback else (),
+        link.default_height,
+        warnings=tuple(warnings),
+        height_note=link.height_note and tr(link.height_note),
+    )
+    return operation.inverted() if backwards else operation
+
+
+def _epoch_leg(link: Link, datum: Datum, backwards: bool, request: Request) -> Operation:
+    operation = _leg(link, backwards, request)
+    if link.source == datum:
+        return operation
+    warning = tr(
+        "{step} refers to {own}, but is applied to {datum}. Check the epoch and the CRS.",
+        step=link.official.name,
+        own=link.source.name,
+        datum=datum.name,
+    )
+    return operation.with_remarks(warnings=[warning])
+
+
+def _unprojected(crs: Crs) -> Operation:
+    return conversion(crs, crs.geographic)
+
+
+def _unnamed(crs: Crs, datum: Datum) -> str:
+    return tr(
+        "The CRS '{crs}' does not name a known datum. From its ellipsoid and the layer's place it is taken to be "
+        "{datum}. If that is wrong, choose a CRS by its EPSG code.",
+        crs=crs.name,
+        datum=datum.name,
+    )
+
+
+def _has_datum_of(crs: Crs, other: Crs) -> bool:
+    return not other.is_local and bool(same_datum(crs, other))
+
+
+def _require_places(source: Crs, target: Crs) -> None:
+    if source.is_local:
+        raise InputError(tr("The layer has no CRS that places it on the Earth. Set its CRS."))
+    if target.is_local:
+        raise InputError(tr("Choose a target CRS (TARGET_CRS) that has a place on the Earth."))

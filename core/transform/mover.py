@@ -1,0 +1,212 @@
+"""Applying an operation to features, a batch at a time. A feature moves as a whole, by one method, or not at all."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from ..arrays import Floats, Ints, Mask
+from ..geodesy.crs import Crs
+from ..i18n import tr
+from ..units import wrapped
+from .operation import Operation
+from .steps import Chain, Watch, covered, points_of
+
+FAILED = -1  # in place of a method's index
+_POLE = np.pi / 2 + 1e-12
+
+
+class Outside(IntEnum):
+    """What becomes of a feature that the method does not cover. The values are those of the parameter `OUTSIDE`."""
+
+    STOP = 0
+    LEAVE_OUT = 1
+    FALL_BACK = 2
+
+
+@dataclass(frozen=True)
+class MoveSettings:
+    outside: Outside = Outside.STOP
+    changes_z: bool = False
+    needs_heights: bool = False  # a feature without one is not covered
+
+
+@dataclass(frozen=True)
+class Moved:
+    vertices: Floats  # as a layer stores them
+    methods: Ints  # for each feature, the index in `Mover.methods`, or FAILED
+    reasons: dict[int, str]  # for each feature that failed
+    given: Floats  # each feature's first vertex as a point of a step, with NaN for a height that it lacks
+    moved: Floats  # the same in the target
+
+
+class Mover:
+    """It keeps count of what it has done, for `remarks`."""
+
+    def __init__(self, operation: Operation, settings: MoveSettings) -> None:
+        self.operation, self.settings = operation, settings
+        self.methods = (operation.method, *(operation.fallbacks if settings.outside is Outside.FALL_BACK else ()))
+        self.changes_z = settings.changes_z or operation.source.is_geocentric or operation.target.is_geocentric
+        self._chains = [each.chain.with_heights() if self.changes_z else each.chain for each in self.methods]
+        self.counts: Counter[int] = Counter()  # features, by method
+        self._marked: Counter[Watch] = Counter()
+        self._without_height = 0
+        self._z_has_changed = False
+
+    def move(self, vertices: Floats, offsets: Ints, heights: Floats | None = None) -> Moved:
+        """`vertices` are x, y and Z or NaN; feature i owns those from offsets[i]. Its height overrules Z."""
+        sizes = np.diff(offsets)
+        owners = np.repeat(np.arange(len(sizes)), sizes)
+        given = _from_stored(self.operation.source, vertices)
+        if heights is not None:
+            given[:, 2] = np.where(np.isnan(heights[owners]), given[:, 2], heights[owners])
+        lacks_height = np.isnan(given[:, 2])
+        methods = np.where(sizes > 0, FAILED, 0)
+        moved, reasons = self._by_first_method_that_covers(given, owners, methods)
+
+        has_moved = methods[owners] != FAILED
+        self.counts.update(dict(zip(*(each.tolist() for each in np.unique(methods, return_counts=True)))))
+        self._without_height += len(_distinct(owners[lacks_height & has_moved]))
+        stored = _to_stored(self.operation.target, moved)
+        if self.operation.source == self.operation.target and not self.operation.source.is_geocentric:
+            # The way to radians and back must not blur the last digit of a point that has not moved.
+            np.copyto(stored[:, :2], vertices[:, :2], where=moved[:, :2] == given[:, :2])
+        if not self.changes_z:
+            stored[:, 2] = vertices[:, 2]
+        elif not self.operation.target.is_geocentric:
+            stored[lacks_height, 2] = np.nan
+        self._z_has_changed |= self.changes_z and bool((np.abs(moved[:, 2] - given[:, 2]) > 0).any())
+        return Moved(stored, methods, reasons, _firsts(given, offsets), _firsts(moved, offsets))
+
+    def displacements(self, batch: Moved) -> tuple[Floats, Floats]:
+        """For each feature's first vertex: the (n, 2, 2) line that the distortion adds, and its east and north in m."""
+        smooth = np.full_like(batch.moved, np.nan)
+        for index, chain in enumerate(self._chains):
+            rows = np.flatnonzero((batch.methods == index) & np.isfinite(batch.given[:, 0]))
+            plain = chain.without_distortion()
+            smooth[rows] = plain.forward(self._with_default_height(batch.given[rows], plain))
+        target = self.operation.target
+        change = batch.moved[:, :2] - smooth[:, :2]
+        if not target.is_plane:
+            lat, shape = batch.moved[:, 1], target.ellipsoid
+            radii = np.column_stack([shape.prime_vertical_radius(lat) * np.cos(lat), shape.meridian_radius(lat)])
+            change = wrapped(change) * radii
+        return target.to_stored(np.stack([smooth[:, :2], batch.moved[:, :2]], axis=1)), change
+
+    def describe(self) -> str:
+        """The operation, and each fallback that was used."""
+        operation = self.operation
+        lines = [f"{operation.source.name} → {operation.target.name}", operation.method.describe()]
+        lines += [self._fallback_line(index) for index in range(1, len(self.methods)) if self.counts[index]]
+        return "\n".join([*lines, *operation.warnings])
+
+    def remarks(self, has_z: bool) -> tuple[list[str], list[str]]:
+        """The notes and the warnings on all that has been moved."""
+        notes = [watch.message(count) for watch, count in self._marked.items() if count and not watch.is_warning]
+        warnings = [watch.message(count) for watch, count in self._marked.items() if count and watch.is_warning]
+        warnings += [self._fallback_line(index) for index in range(1, len(self.methods)) if self.counts[index]]
+        if self._without_height and (self.operation.default_height or self.operation.target.is_geocentric):
+            note = tr(
+                "Features without a height: {count}. They are taken to lie {height:.0f} m above the ellipsoid.",
+                count=self._without_height,
+                height=self.operation.default_height,
+            )
+            warnings.append(f"{note} {self.operation.height_note}".strip())
+        if has_z and not self.changes_z:
+            notes.append(tr("Z is written back unchanged, as is right for levelled heights. See Z_MODE."))
+        elif has_z and self._z_has_changed and not self.settings.needs_heights:
+            notes.append(tr("Z is transformed as an ellipsoidal height."))
+        elif has_z and not self.settings.needs_heights:
+            warnings.append(tr("This method does not change heights, so Z is unchanged."))
+        return notes, warnings
+
+    def _fallback_line(self, index: int) -> str:
+        return tr("Features that took a fallback: {count}.", count=self.counts[index]) + (
+            f" {self.methods[index].describe()}"
+        )
+
+    def _by_first_method_that_covers(self, given: Floats, owners: Ints, methods: Ints) -> tuple[Floats, dict[int, str]]:
+        """Fills in `methods`."""
+        moved = np.full_like(given, np.nan)
+        rows = np.arange(len(given))
+        reasons: dict[int, str] = {}
+        for index, chain in enumerate(self._chains):
+            points, own = (given, owners) if index == 0 else (given[rows], owners[rows])
+            trace = chain.trace(self._with_default_height(points, chain))
+            lost = np.flatnonzero(~covered(trace.points))
+            failed, first = np.unique(own[lost], return_index=True)
+            if index == 0:
+                moved = trace.points.copy(order="F")
+                reasons = self._reasons(chain, failed, points[lost[first]], trace.passed[lost[first]])
+            else:
+                moved[rows] = trace.points
+            methods[own] = index
+            methods[failed] = FAILED
+            is_left = methods[own] == FAILED
+            for watch, marks in trace.marks.items():
+                self._marked[watch] += len(_distinct(own[marks & ~is_left]))
+            rows = rows[is_left]
+            if not len(rows):
+                break
+        moved[rows] = np.nan
+        return moved, {feature: reason for feature, reason in reasons.items() if methods[feature] == FAILED}
+
+    def _with_default_height(self, points: Floats, chain: Chain) -> Floats:
+        lacking = np.flatnonzero(np.isnan(points[:, 2]))
+        if not len(lacking) or self.settings.needs_heights:
+            return points
+        default = self.operation.default_height
+        filled = points.copy(order="F")
+        filled[lacking, 2] = default
+        if self.operation.default_is_at_target:
+            filled[lacking, 2] -= np.nan_to_num(chain.forward(filled[lacking])[:, 2] - default)
+        return filled
+
+    def _reasons(self, chain: Chain, features: Ints, points: Floats, passed: Ints) -> dict[int, str]:
+        steps = [step.describe() or self.operation.method.title for step in chain.steps]
+        stored = self.operation.source.to_stored(points[:, :2])
+        digits = 2 if self.operation.source.is_plane else 7
+        reasons = {}
+        for feature, (x, y), height, count in zip(features.tolist(), stored.tolist(), points[:, 2], passed):
+            place = f"{x:.{digits}f}, {y:.{digits}f}"
+            if self.settings.needs_heights and np.isnan(height):
+                reasons[feature] = tr("The vertex at {place} has no height.", place=place)
+            elif np.isnan(x + y) or count >= len(steps):
+                reasons[feature] = tr("A vertex is no place in {crs}.", crs=self.operation.source.name)
+            else:
+                reasons[feature] = tr("The vertex at {place} is outside: {step}.", place=place, step=steps[count])
+        return reasons
+
+
+def _from_stored(crs: Crs, vertices: Floats) -> Floats:
+    with np.errstate(all="ignore"):
+        if crs.is_geocentric:
+            lat, lon, height = crs.ellipsoid.to_geodetic(vertices)
+            return points_of(lon, lat, height)
+        east, north = crs.from_stored(vertices).T
+        is_sound = np.isfinite(east + north) if crs.is_plane else np.isfinite(east) & (np.abs(north) < _POLE)
+    points = points_of(east, north, np.where(np.isinf(vertices[:, 2]), np.nan, vertices[:, 2]))
+    points[np.flatnonzero(~is_sound), :2] = np.nan
+    return points
+
+
+def _to_stored(crs: Crs, points: Floats) -> Floats:
+    if crs.is_geocentric:
+        return crs.ellipsoid.to_geocentric(points[:, 1], points[:, 0], points[:, 2])
+    x, y = crs.to_stored(points[:, :2]).T
+    return points_of(x, y, points[:, 2])
+
+
+def _firsts(points: Floats, offsets: Ints) -> Floats:
+    firsts = np.full((len(offsets) - 1, 3), np.nan)
+    present: Mask = np.diff(offsets) > 0
+    firsts[present] = points[offsets[:-1][present]]
+    return firsts
+
+
+def _distinct(owners: Ints) -> Ints:
+    """Of owners in ascending order."""
+    return owners[np.flatnonzero(np.diff(owners, prepend=-1))]

@@ -1,0 +1,32 @@
+"""What, beside the two CRSs, decides which operation is chosen."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from ..errors import InputError
+from ..geodesy.area import Area
+from ..i18n import tr
+from .library import GridLibrary
+
+
+@dataclass(frozen=True)
+class Request:
+    library: GridLibrary = field(default_factory=GridLibrary)
+    area: Area | None = None  # where the data lies
+    allow_approximate: bool = False
+    use_national: bool = True
+    source_epoch: float | None = None  # decimal years
+    target_epoch: float | None = None
+
+    @property
+    def has_epoch(self) -> bool:
+        return self.source_epoch is not None or self.target_epoch is not None
+
+    def approximation(self, lack: str, accuracy: float | None) -> str:
+        """The warning for doing without something. If that is not allowed, the error is raised."""
+        size = tr("an unknown amount") if accuracy is None else f"{accuracy:.2g} m"
+        if not self.allow_approximate:
+            offer = tr("Or allow an approximate method (ALLOW_APPROXIMATE), which may be off by {size}.", size=size)
+            raise InputError(f"{lack} {offer}")
+        return tr("The result is approximate, and may be off by {size}.", size=size) + f" {lack}"
