@@ -67,8 +67,8 @@ def convert_coordinates(table: Table, settings: ConversionSettings) -> Conversio
     points = read_points(table)
     require_place_on_earth(points)
     notes, warnings = [], [*points.warnings, *_assumptions(points), *datum_warnings(points)]
-    if np.isnan(points.ellipsoidal_height[points.is_complete]).any():
-        notes.append(tr("Heights are taken as ellipsoidal, where the column 'geoid' does not say otherwise."))
+    if np.isnan(points.ellipsoidal_height).all():
+        notes.append(tr("The heights are taken as ellipsoidal. For levelled ones, add the column 'geoid'."))
     geocentric, output = points.in_space(np.nan_to_num(points.height)), points.as_given()
     if settings.source_epoch is not None or settings.target_epoch is not None:
         geocentric = geocentric + _movement(points, settings, warnings)
@@ -110,6 +110,9 @@ def _assumptions(points: SitePoints) -> list[str]:
         )
     if (flat := is_placed & np.isnan(points.height)).any():
         warnings.append(tr("These points have no height, so zero is taken: {ids}.", ids=listed(points.ids[flat])))
+    if (unknown := is_placed & np.isnan(points.ellipsoidal_height)).any() and points.geoid.any():
+        ids = listed(points.ids[unknown])
+        warnings.append(tr("These points have no geoid height, so the mean of the others is taken: {ids}.", ids=ids))
     return warnings
 
 

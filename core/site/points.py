@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -154,7 +154,7 @@ def read_points(table: Table) -> SitePoints:
     positions = read_positions(table)
     if positions.crs.is_local and np.isnan(positions.height).all() and not np.isnan(positions.geocentric).all():
         # The geometry is only a sketch, and the columns hold the coordinates.
-        positions = read_positions(Table(table.columns, table.name, None, "", table.row_numbers, table.aliases))
+        positions = read_positions(replace(table, shapes=None, crs=""))
     geocentric, stale = _current_geocentric(positions)
     warnings = list(positions.warnings)
     if stale.any():
@@ -173,6 +173,20 @@ def read_points(table: Table) -> SitePoints:
     ids = table.ids() if table.has("id") else table.rows.astype(str).astype(object)
     height = np.where(np.isnan(positions.height), ellipsoidal, positions.height)
     return SitePoints(table, ids, positions.crs, horizontal, height, ellipsoidal, geocentric, tuple(warnings))
+
+
+def geographic_geometry(table: Table) -> Floats:
+    """The stored x and y of the points of a layer with a geographic CRS. None of any other table."""
+    if table.shapes is None or not Crs(table.crs).is_geographic:
+        return np.zeros((0, 2))
+    return table.shapes.vertices[:, :2]
+
+
+def read_site_frame(table: Table) -> SitePoints:
+    """For geometry in metres under a geographic CRS, which QGIS gives to many layers that have none."""
+    points = read_points(replace(table, crs=""))
+    warning = tr("The coordinates of {table} cannot be degrees, so its CRS is ignored.", table=table.title)
+    return replace(points, warnings=(warning, *points.warnings))
 
 
 def rows_in(ids: Texts, others: Texts) -> Ints:

@@ -40,19 +40,19 @@ def read_precision(points: SitePoints, solution: Solution | None = None) -> Prec
             table=points.table.title,
         )
         return Precision(Covariance.independent(blocks), is_stated, notes=(note,) if is_stated.any() else ())
-    rows = rows_in(points.ids, solution.ids)
-    found = rows >= 0
-    if not found.any() or (points.crs.is_local and solution.frame is not Frame.PLANE):
+    if not belongs_to(solution, points):
         raise InputError(
             tr(
                 "The solution does not belong to {table}. Give the points and the solution of one adjustment.",
                 table=points.table.title,
             )
         )
+    rows = rows_in(points.ids, solution.ids)
+    found = rows >= 0
     present = solution.present[rows] & found[:, None]
     places = np.where(present, (np.cumsum(solution.present) - 1).reshape(-1, 3)[rows], -1)
     covariance = Covariance.picked(solution.covariance, places).mapped(
-        solution_axes(points, solution.frame).swapaxes(1, 2)
+        _solution_axes(points, solution.frame).swapaxes(1, 2)
     )
     return Precision(
         covariance + Covariance.independent(blocks * (~present[:, :, None] & ~present[:, None, :])),
@@ -62,7 +62,12 @@ def read_precision(points: SitePoints, solution: Solution | None = None) -> Prec
     )
 
 
-def solution_axes(points: SitePoints, frame: Frame) -> Floats:
+def belongs_to(solution: Solution, points: SitePoints) -> bool:
+    is_comparable = solution.frame is Frame.PLANE or not points.crs.is_local
+    return is_comparable and not set(points.ids.tolist()).isdisjoint(solution.ids.tolist())
+
+
+def _solution_axes(points: SitePoints, frame: Frame) -> Floats:
     """(n, 3, 3) rotations from the CRS's east, north and up to the axes of a solution's covariance."""
     if frame is Frame.PLANE:
         return np.broadcast_to(np.eye(3), (len(points), 3, 3))

@@ -59,7 +59,7 @@ def observatory_points() -> Table:
     east, north, up = np.array(list(layout.values())).T
     plan = np.round((east + 1j * north) * np.exp(1j * _BEARING), 1)
     columns: dict[str, Array] = {
-        "height": np.round(up, 1),
+        "height": np.round(np.asarray(up), 1),
         "fix": _column(layout, {"P1": "enh", "P2": "e"}),
         **{
             field: _column(layout, {name: getattr(target, field) for name, target in targets.items()})

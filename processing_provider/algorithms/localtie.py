@@ -111,7 +111,7 @@ def _settings(job: Job) -> TieSettings:
 
 
 def _write_sinex(job: Job, tie: Tie) -> tuple[str, ...]:
-    from ...core.site.tie_sinex import SinexSettings, sinex_of
+    from ...core.site.tie import SinexSettings, sinex_of
 
     codes, domes = ((job.text(f"FROM_{name}"), job.text(f"TO_{name}")) for name in ("CODE", "DOMES"))
     solution, warnings = sinex_of(tie, SinexSettings(_date(job.text("EPOCH")), job.text("AGENCY"), codes, domes))

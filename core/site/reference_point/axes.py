@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -33,22 +34,29 @@ class Axes:
         return int(self.state_index.max()) + 1
 
     def arcs(self, parameters: Floats) -> Floats:
-        """(k, 4): bearing, height, offset and skew of each elevation arc."""
-        return parameters[self.state_index[4:]].reshape(-1, 4)
-
-    def azimuth_axis(self, parameters: Floats) -> Line:
-        direction = self.frame[2] + parameters[2:4] @ self.frame[:2]
-        return self.origin + parameters[:2] @ self.frame[:2], direction / np.linalg.norm(direction)
+        """(…, k, 4): bearing, height, offset and skew of each elevation arc."""
+        return parameters[..., self.state_index[4:].reshape(-1, 4)]
 
     def lines(self, parameters: Floats) -> Floats:
-        """(1 + k, 6): a point and the direction of each axis."""
-        base, upward = self.azimuth_axis(parameters)
-        bearing, height, offset, skew = self.arcs(parameters).T[:, :, None]
+        """(…, 1 + k, 6): a point and the direction of each axis."""
+        base = self.origin + parameters[..., None, :2] @ self.frame[:2]
+        upward = _unit(self.frame[2] + parameters[..., None, 2:4] @ self.frame[:2])
+        bearing, height, offset, skew = np.split(self.arcs(parameters), 4, axis=-1)
         outward = np.cos(bearing) * self.frame[0] + np.sin(bearing) * self.frame[1]
-        outward -= (outward @ upward)[:, None] * upward
-        outward /= np.linalg.norm(outward, axis=1, keepdims=True)
+        outward = _unit(outward - (outward * upward).sum(axis=-1, keepdims=True) * upward)
         directions = np.cos(skew) * np.cross(upward, outward) + np.sin(skew) * upward
         return np.block([[base, upward], [base + height * upward + offset * outward, directions]])
+
+    def rigid_values(self, parameters: Floats) -> Floats:
+        """(…, 8): the reference point, the direction of the azimuth axis, the offset and the skew of the first arc."""
+        line, arc = self.lines(parameters)[..., 0, :], self.arcs(parameters)[..., 0, :]
+        point = line[..., :3] + arc[..., HEIGHT, None] * line[..., 3:]
+        return np.concatenate([point, line[..., 3:], arc[..., OFFSET:]], axis=-1)
+
+    def by_state(self, function: Callable[[Floats], Floats], parameters: Floats) -> Floats:
+        """The derivatives of `lines` or `rigid_values` by the parameters of the state, along a last axis."""
+        steps = _STEP * np.eye(self.state_size, len(parameters))
+        return np.moveaxis(function(parameters + steps) - function(parameters - steps), 0, -1) / (2 * _STEP)
 
     def conditions(self, parameters: Floats) -> Conditions:
         axis, rows = self.axis_of_circle[self.groups], np.arange(len(self.groups))
@@ -56,10 +64,9 @@ class Axes:
         along, radius, outward = _cylindrical(self.targets, (lines[:, :3], lines[:, 3:]))
         normals = np.stack([lines[:, 3:], outward], axis=1)
         by_direction = np.stack([self.targets - lines[:, :3], -along[:, None] * outward], axis=1)
-        steps = _STEP * np.eye(self.state_size, len(parameters))
-        moves = np.stack([self.lines(parameters + step) - self.lines(parameters - step) for step in steps], axis=2)
+        by_line = np.concatenate([-normals, by_direction], axis=2)
         design = np.zeros((len(rows), 2, len(parameters)))
-        design[:, :, : self.state_size] = np.concatenate([-normals, by_direction], axis=2) @ moves[axis] / (2 * _STEP)
+        design[:, :, : self.state_size] = by_line @ self.by_state(self.lines, parameters)[axis]
         design[rows, 0, self.state_size + 2 * self.groups] = design[rows, 1, self.state_size + 2 * self.groups + 1] = -1
         return Conditions(np.column_stack([along, radius]) - circles[self.groups], design, normals)
 
@@ -74,9 +81,9 @@ def rough_axis(targets: Floats, circles: Ints) -> Line:
     """An axis is square to the chords of its circles, and lies in their bisecting planes. Take the best pair."""
     first, second = (targets[ends] for ends in random_chords(circles, 2))
     chords = first - second
-    normals = np.cross(chords[:, 0], chords[:, 1])
-    sound = np.linalg.norm(normals, axis=1) > 1e-3 * np.linalg.norm(chords, axis=2).prod(axis=1)
-    normals = normals[sound] / np.linalg.norm(normals[sound], axis=1, keepdims=True)
+    areas = np.cross(chords[:, 0], chords[:, 1])
+    sound = np.linalg.norm(areas, axis=1) > 1e-3 * np.linalg.norm(chords, axis=2).prod(axis=1)
+    normals = _unit(areas[sound])
     offsets = np.column_stack([(first**2 - second**2)[sound].sum(axis=2) / 2, normals @ targets.mean(axis=0)])
     points = np.linalg.solve(np.concatenate([chords[sound], normals[:, None]], axis=1), offsets[:, :, None])[:, :, 0]
     one, other = (_cylindrical(ends[:, 0], (points[:, None], normals[:, None])) for ends in (first, second))
@@ -88,13 +95,11 @@ def free_arcs(targets: Floats, circles: Ints, axis_of_circle: Ints, rough: list[
     """The figure in which each elevation arc has an axis of its own, with start values."""
     origin, upward = rough[0]
     upward = upward if upward[2] >= 0 else -upward
-    across = np.cross(upward, np.eye(3)[np.argmin(np.abs(upward))])
-    across /= np.linalg.norm(across)
+    across = _unit(np.cross(upward, np.eye(3)[np.argmin(np.abs(upward))]))
     frame = np.array([across, np.cross(upward, across), upward])
     state: list[Floats] = [np.zeros(4)]
     for point, direction in rough[1:]:
-        outward = np.cross(direction, upward)
-        outward /= np.linalg.norm(outward)
+        outward = _unit(np.cross(direction, upward))
         height, offset, _ = np.linalg.solve(np.column_stack([upward, outward, direction]), point - origin)
         bearing = np.arctan2(outward @ frame[1], outward @ frame[0])
         state.append(np.array([bearing, height, offset, np.arcsin(direction @ upward)]))
@@ -131,17 +136,8 @@ def rigid(axes: Axes, parameters: Floats, arcs: Floats) -> tuple[Axes, Floats]:
     return joined, joined.with_circles(state)
 
 
-def rigid_values(axes: Axes, parameters: Floats) -> tuple[Floats, Floats]:
-    """The reference point, the azimuth axis's direction, the offset and the skew; and their (8, p) derivatives."""
-
-    def values(at: Floats) -> Floats:
-        (base, upward), arc = axes.azimuth_axis(at), axes.arcs(at)[0]
-        return np.concatenate([base + arc[HEIGHT] * upward, upward, arc[OFFSET:]])
-
-    derivatives = np.zeros((8, len(parameters)))
-    for index, step in enumerate(_STEP * np.eye(axes.state_size, len(parameters))):
-        derivatives[:, index] = (values(parameters + step) - values(parameters - step)) / (2 * _STEP)
-    return values(parameters), derivatives
+def _unit(vectors: Floats) -> Floats:
+    return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
 
 
 def _cylindrical(targets: Floats, line: Line) -> tuple[Floats, Floats, Floats]:

@@ -18,7 +18,7 @@ from ..covariance import Covariance, Matrix
 _ITERATIONS = 100
 _SETTLED = 1e-8  # m
 _GROSS = 20  # times the tolerance, and the usual misfit
-_SAMPLES = 400
+_SAMPLES = 150
 
 
 class Conditions(NamedTuple):

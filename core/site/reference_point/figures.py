@@ -77,9 +77,10 @@ def _two_axes(task: Task) -> FittedFigure:
     rigid, start = axes.rigid(free, first.parameters, arcs)
     fit, sigma0, scatter = _final(rigid, start, first, task)
 
-    values, derivatives = axes.rigid_values(rigid, fit.parameters)
+    values, derivatives = rigid.rigid_values(fit.parameters), rigid.by_state(rigid.rigid_values, fit.parameters)
+    state = slice(rigid.state_size)
     of_parameters = fit.cofactor * task.variance_factor(fit)
-    covariance = derivatives @ of_parameters @ derivatives.T
+    covariance = derivatives @ of_parameters[state, state] @ derivatives.T
     deviations = np.sqrt(np.maximum(covariance.diagonal(), 0))
     offset, skew = (Value(abs(values[index]), deviations[index]) for index in (6, 7))
     east, north = (Value(np.arctan2(values[index], values[5]), deviations[index]) for index in (3, 4))
@@ -87,7 +88,7 @@ def _two_axes(task: Task) -> FittedFigure:
     return FittedFigure(
         fit,
         values[:3],
-        np.tensordot(derivatives[:3], fit.gain, 1),
+        np.tensordot(derivatives[:3], fit.gain[state], 1),
         covariance[:3, :3],
         sigma0,
         scatter,

@@ -16,8 +16,8 @@ from ...progress import SILENT, Progress
 from ...table import Table
 from ...units import MM
 from ..covariance import Covariance
-from ..points import SitePoints, read_points, rows_in
-from ..precision import Precision, read_precision, solution_coordinates
+from ..points import SitePoints, geographic_geometry, read_points, read_site_frame, rows_in
+from ..precision import Precision, belongs_to, read_precision, solution_coordinates
 from ..spaces import EarthSpace, Geometry, Space, geometry_of, space_at
 from .figures import FittedFigure, Task, fit_figure
 from .grouping import target_rows
@@ -25,6 +25,7 @@ from .result import FitSettings, ReferencePoint, Targets
 from .review import review
 
 _LARGEST_TELESCOPE = 2_000.0  # m
+_LARGEST_IN_DEGREES = 0.02
 _DECISIVE = 8  # twice the logarithm of a likelihood ratio
 
 _Trial = tuple[Geometry, Space, Task, FittedFigure]
@@ -34,8 +35,10 @@ def fit_reference_point(
     table: Table, settings: FitSettings, solution: Solution | None = None, progress: Progress = SILENT
 ) -> ReferencePoint:
     """Fit spheres or axes to the targets in `table`. Its other points, and those of the solution, are passed on."""
-    points = read_points(table)
     is_target = target_rows(table, settings)
+    stored = geographic_geometry(table.take(is_target))
+    is_in_metres = len(stored) > 0 and np.median(np.abs(stored - np.median(stored, axis=0))) > _LARGEST_IN_DEGREES
+    points = read_site_frame(table) if is_in_metres else read_points(table)
     if solution is not None:
         points.require_distinct_ids()
     point_id = normalised(settings.point_id)
@@ -120,7 +123,7 @@ def _with_points_of(solution: Solution, points: SitePoints) -> SitePoints:
     """With the points that only the solution has, as when the targets are a selection."""
     others = rows_in(solution.ids, points.ids) < 0
     given = solution.coordinates[others]
-    if not len(given) or (points.crs.is_local and solution.frame is not Frame.PLANE):
+    if not others.any() or not belongs_to(solution, points):
         return points
     coordinates = solution_coordinates(points.crs, solution, given)
     if solution.frame is not Frame.GEOCENTRIC:

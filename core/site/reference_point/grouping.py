@@ -42,7 +42,7 @@ def target_rows(table: Table, settings: FitSettings) -> Mask:
     table.require(*fields)
     filled = [table.texts(name) != "" for name in fields]
     chosen = np.any(filled, axis=0) if fields else np.ones(len(table), dtype=bool)
-    if not chosen.any():
+    if len(table) and not chosen.any():
         raise InputError(tr("The column '{column}' is empty. Fill it in for the targets.", column=fields[0]))
     for name, has_value in zip(fields, filled):
         # All azimuth circles share their axis, so they need no arc.

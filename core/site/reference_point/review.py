@@ -69,7 +69,7 @@ def _of_precision(fitted: FittedFigure, task: Task) -> Iterator[str]:
 
 
 def _of_mount(mount: Mount) -> Iterator[str]:
-    tilt = np.hypot(mount.tilt_east.value, mount.tilt_north.value)
+    tilt = np.arctan(np.hypot(np.tan(mount.tilt_east.value), np.tan(mount.tilt_north.value)))
     if tilt > _LEANING:
         yield tr(
             "The azimuth axis leans by {angle}°. Unless the mount is polar or X–Y, check the axis field.",

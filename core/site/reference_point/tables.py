@@ -6,6 +6,7 @@ import numpy as np
 
 from ...arrays import Array, Floats
 from ...formats.solution import Frame, Solution, check_size
+from ...geodesy.positions import GEOCENTRIC_COLUMNS
 from ...table import Table
 from ...units import MM
 from ..precision import precision_columns
@@ -23,8 +24,10 @@ def site_table(result: ReferencePoint) -> Table:
 
 def point_table(result: ReferencePoint) -> Table:
     """The reference point alone."""
-    drawn = result.site.drawn()
-    return Table(_point_columns(result), shapes=drawn.shapes, crs=drawn.crs).take(np.array([len(drawn) - 1]))
+    drawn, columns = result.site.drawn(), _point_columns(result)
+    if not result.site.crs.is_plane:
+        columns.update(zip(GEOCENTRIC_COLUMNS, result.site.in_space().T))
+    return Table(columns, shapes=drawn.shapes, crs=drawn.crs).take(np.array([len(drawn) - 1]))
 
 
 def residuals(result: ReferencePoint) -> Floats:

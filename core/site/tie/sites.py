@@ -9,13 +9,13 @@ from itertools import count
 
 import numpy as np
 
-from ..arrays import Floats, Texts
-from ..errors import InputError, listed
-from ..formats.sinex_writer import SinexSite, SinexSolution
-from ..formats.solution import check_size
-from ..i18n import tr
-from ..units import ARCSECOND
-from .tie import Tie
+from ...arrays import Floats, Texts
+from ...errors import InputError, listed
+from ...formats.sinex_writer import SinexSite, SinexSolution
+from ...formats.solution import check_size
+from ...i18n import tr
+from ...units import ARCSECOND
+from .result import Tie
 
 _CODE = re.compile(r"[A-Za-z0-9_.-]{1,4}")
 _DOMES = re.compile(r"[0-9]{5}[MS][0-9]{3}")

@@ -1,141 +1,38 @@
-"""The local tie: from a site frame through an azimuth and the deflection of the vertical to geocentric coordinates.
+"""From a site frame through an azimuth and the deflection of the vertical to geocentric coordinates.
 
 The steps are those of Miura et al., VLBI-GPS Co-location Survey, 4.5.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from enum import IntEnum
+from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Floats, Mask
-from ..errors import InputError, listed
-from ..formats.solution import Solution
-from ..geodesy.ellipsoid import GRS80, Ellipsoid, local_axes
-from ..i18n import tr
-from ..shapes import Shapes
-from ..table import Table
-from ..units import MM
-from .conversion import coordinate_forms, datum_warnings, plumb_to_normal
-from .covariance import Covariance, point_function
-from .points import EARTH_RADIUS, SitePoints, read_points, turn
-from .precision import Precision, read_precision
-from .spaces import Geometry, geometry_of, space_at
+from ...arrays import Floats
+from ...errors import InputError
+from ...formats.solution import Solution
+from ...geodesy.ellipsoid import GRS80, Ellipsoid, local_axes
+from ...i18n import tr
+from ...table import Table
+from ...units import DEGREE
+from ..conversion import datum_warnings, plumb_to_normal
+from ..covariance import Covariance, point_function
+from ..points import EARTH_RADIUS, SitePoints, geographic_geometry, read_points, read_site_frame, turn
+from ..precision import Precision, read_precision
+from ..spaces import Geometry, geometry_of, space_at
+from .result import AzimuthKind, Tie, TieSettings, TieVector
+from .review import review
 
 _SAME_SITE = 1_000.0  # m; more than any two datums differ
 _SHORTEST_SIGHT = 0.1  # m
-_NOTICEABLE = 0.5 * MM
 _STEPS = np.array([1e-3] * 3 + [1e-6] * 3)  # m and rad, for derivatives
 
 
-class AzimuthKind(IntEnum):
-    GEODETIC = 0
-    ASTRONOMIC = 1
-
-
-@dataclass(frozen=True)
-class TieSettings:
-    """Angles are in radians. Points that have a CRS need neither the origin's position nor an azimuth."""
-
-    origin: str = ""
-    origin_lat: float | None = None
-    origin_lon: float | None = None
-    origin_height: float | None = None  # ellipsoidal
-    azimuth_point: str = ""
-    azimuth: float | None = None
-    azimuth_kind: AzimuthKind = AzimuthKind.GEODETIC
-    xi: float = 0.0
-    eta: float = 0.0
-    start: str = ""  # else the origin
-    end: str = ""
-    sd_azimuth: float = 0.0
-    sd_xi: float = 0.0
-    sd_eta: float = 0.0
-    sd_origin: float = 0.0  # of each coordinate; it cancels in the vector
-    geometry: Geometry = Geometry.AUTOMATIC
-
-
-@dataclass(frozen=True)
-class TieVector:
-    start: int  # rows
-    end: int
-    vector: Floats  # geocentric
-    of_points: Floats  # (3, 3): the share of the points in its covariance
-    of_angles: Floats  # (3, 3, 3): the shares of the azimuth, ξ and η
-    is_precision_known: bool
-
-    @property
-    def length(self) -> float:
-        return float(np.linalg.norm(self.vector))
-
-    @property
-    def covariance(self) -> Floats:
-        return self.of_points + self.of_angles.sum(axis=0)
-
-    @property
-    def deviations(self) -> Floats:
-        return np.sqrt(np.maximum(self.covariance.diagonal(), 0))
-
-    @property
-    def sd_length(self) -> float:
-        return float(np.sqrt(np.maximum(self.vector @ self.covariance @ self.vector, 0))) / self.length
-
-
-@dataclass(frozen=True)
-class Tie:
-    settings: TieSettings
-    points: SitePoints
-    ellipsoid: Ellipsoid
-    origin: int
-    geocentric: Floats  # (n, 3); NaN for a point without three coordinates
-    covariance: Covariance  # of `geocentric`
-    is_stated: Mask  # (n,): whether a point has a precision
-    bearing: float  # the azimuth of the site frame's north
-    vector: TieVector | None
-    notes: tuple[str, ...]
-    warnings: tuple[str, ...]
-
-    @property
-    def horizon(self) -> Floats:
-        return local_axes(*self.ellipsoid.to_geodetic(self.geocentric[self.origin])[:2])
-
-    @property
-    def summary(self) -> str:
-        if self.vector is None:
-            return tr("The site is placed on the Earth. Set TO for a tie vector.")
-        return tr(
-            "The tie from {start} to {end} is {length} m long, ± {sd} mm.",
-            start=self.points.ids[self.vector.start],
-            end=self.points.ids[self.vector.end],
-            length=f"{self.vector.length:.4f}",
-            sd=f"{self.vector.sd_length / MM:.2f}",
-        )
-
-    def forms(self) -> dict[str, Floats]:
-        return coordinate_forms(self.ellipsoid, self.geocentric, self.origin, (self.settings.xi, self.settings.eta))
-
-    def table(self) -> Table:
-        is_known = self.is_stated & self.points.is_complete
-        deviations = np.where(is_known[:, None], self.covariance.deviations / MM, np.nan)
-        precision = {f"sd_geocentric_{axis}": values for axis, values in zip("xyz", deviations.T)}
-        return self.points.as_given().with_columns({**self.forms(), **precision})
-
-    def vector_table(self) -> Table:
-        """The vector as a line, which `adjustnetwork` reads as an observation."""
-        crs, tied = self.points.crs, [] if self.vector is None else [self.vector]
-        ends = np.array([[each.start, each.end] for each in tied], dtype=int).reshape(-1, 2)
-        values = np.array([[*each.vector, each.length, *each.covariance[np.triu_indices(3)]] for each in tied])
-        names = ("dx", "dy", "dz", "tie_length", "cxx", "cxy", "cxz", "cyy", "cyz", "czz")
-        columns = {**dict(zip(("from", "to"), self.points.ids[ends].T)), **dict(zip(names, values.reshape(-1, 10).T))}
-        return Table(columns, shapes=Shapes.lines(crs.to_stored(self.points.horizontal[ends])), crs=crs.drawable.text)
-
-
 def compute_tie(table: Table, settings: TieSettings, solution: Solution | None = None) -> Tie:
-    points = read_points(table)
-    points.require_distinct_ids()
     _check(settings)
+    points = read_site_frame(table) if _is_labelled_with_degrees(table, settings) else read_points(table)
+    points.require_distinct_ids()
     precision = read_precision(points, solution)
     origin = _spatial_row(points, settings.origin, "ORIGIN") if settings.origin else _any_origin(points, settings)
     geometry, warnings = _geometry(points, origin, solution, settings)
@@ -163,8 +60,7 @@ def compute_tie(table: Table, settings: TieSettings, solution: Solution | None =
     covariance = of_points.with_common(np.concatenate([of_angles, everywhere * settings.sd_origin], axis=2), np.eye(6))
 
     vector = _vector(points, settings, origin, precision, geocentric, of_points, of_angles)
-    warnings += _doubts(points, settings, geometry, site, vector, solution)
-    return Tie(
+    tie = Tie(
         settings,
         points,
         ellipsoid,
@@ -172,11 +68,14 @@ def compute_tie(table: Table, settings: TieSettings, solution: Solution | None =
         geocentric,
         covariance,
         precision.is_stated.sum(axis=1) == 3,
+        geometry,
         float(np.arctan2(rotation[0, 1], rotation[1, 1])),
         vector,
         (geometry.note, *precision.notes),
         (*points.warnings, *precision.warnings, *warnings),
     )
+    is_assumed = settings.geometry is Geometry.AUTOMATIC and solution is None and not table.has("curvature")
+    return replace(tie, warnings=(*tie.warnings, *review(tie, is_assumed)))
 
 
 def _check(settings: TieSettings) -> None:
@@ -190,6 +89,15 @@ def _check(settings: TieSettings) -> None:
         raise InputError(tr("ORIGIN_LAT is beyond 90°. Check whether latitude and longitude are swapped."))
     if settings.start and not settings.end:
         raise InputError(tr("{first} and {second} belong together. Set both.", first="FROM", second="TO"))
+
+
+def _is_labelled_with_degrees(table: Table, settings: TieSettings) -> bool:
+    """Whether geometry that would span countries, none of it at the origin, must be a site frame in metres."""
+    if settings.origin_lat is None or settings.origin_lon is None:
+        return False
+    stored = geographic_geometry(table)
+    gaps = np.abs(stored - np.degrees([settings.origin_lon, settings.origin_lat])).max(axis=1)
+    return len(stored) > 0 and np.ptp(stored, axis=0).max() > 1 and gaps.min() > _SAME_SITE / EARTH_RADIUS / DEGREE
 
 
 def _spatial_row(points: SitePoints, point_id: str, parameter: str) -> int:
@@ -210,10 +118,8 @@ def _geometry(
 ) -> tuple[Geometry, list[str]]:
     """A projected CRS counts only if it puts the origin where the user does. Else it is a label on a site frame."""
     geometry = geometry_of(points, solution, settings.geometry)
-    if not points.crs.is_projected or settings.geometry is not Geometry.AUTOMATIC:
-        return geometry, []
-    if settings.origin_lat is None:
-        return Geometry.GEODETIC, []
+    if points.crs.is_local or settings.origin_lat is None:
+        return (Geometry.GEODETIC if geometry is Geometry.AUTOMATIC else geometry), []
     stated = GRS80.to_geocentric(np.array(settings.origin_lat), np.array(settings.origin_lon), 0.0)
     gap = np.linalg.norm(GRS80.to_geocentric(*points.geodetic, 0.0)[origin] - stated)
     if gap < _SAME_SITE:
@@ -301,53 +207,3 @@ def _vector(
         shifts[:, :, None] * shifts[:, None, :],
         bool(precision.is_stated[[row for row in (start, end) if row != origin]].all()),
     )
-
-
-def _doubts(
-    points: SitePoints,
-    settings: TieSettings,
-    geometry: Geometry,
-    site: Floats,
-    vector: TieVector | None,
-    solution: Solution | None,
-) -> list[str]:
-    doubts = []
-    if not points.is_complete.all():
-        ids = listed(points.ids[~points.is_complete])
-        doubts.append(tr("These points lack a coordinate, and get no geocentric ones: {ids}.", ids=ids))
-    if geometry is not Geometry.GEODETIC and not settings.azimuth_point:
-        doubts.append(tr("There is no azimuth, so the north of the site frame is taken as true north."))
-    is_deflected = bool(settings.xi or settings.eta)
-    if geometry is not Geometry.GEODETIC and not is_deflected:
-        doubts.append(tr("XI and ETA are zero. Each 10″ of deflection moves a point 100 m away by 5 mm in height."))
-    if is_deflected and geometry is Geometry.GEODETIC and not np.isnan(points.ellipsoidal_height).all():
-        doubts.append(
-            tr("The points have ellipsoidal heights. If their adjustment knew the geoid, leave XI and ETA zero.")
-        )
-    if vector is not None:
-        doubts += _doubts_of_vector(points, settings, geometry, site, vector, solution)
-    return doubts
-
-
-def _doubts_of_vector(
-    points: SitePoints,
-    settings: TieSettings,
-    geometry: Geometry,
-    site: Floats,
-    vector: TieVector,
-    solution: Solution | None,
-) -> list[str]:
-    doubts = []
-    if not vector.is_precision_known:
-        doubts.append(tr("FROM or TO has no standard deviations, so the precision of the tie is too good."))
-    drop = np.ptp((site[[vector.start, vector.end], :2] ** 2).sum(axis=1)) / (2 * EARTH_RADIUS)
-    is_assumed = settings.geometry is Geometry.AUTOMATIC and solution is None and not points.table.has("curvature")
-    if geometry is Geometry.CARTESIAN and is_assumed and drop > _NOTICEABLE:
-        doubts.append(
-            tr(
-                "The frame is taken as Cartesian. If its heights are levelled, set GEOMETRY to say so: "
-                "the Earth's curvature changes this tie by {size} mm.",
-                size=f"{drop / MM:.1f}",
-            )
-        )
-    return doubts
