@@ -102,7 +102,6 @@ def read_tests(job: Job) -> dict[str, Any]:
         "outliers": Outliers(job.choice("OUTLIERS")),
         "sigmas": Sigmas(job.choice("SIGMAS")),
         "variance_components": job.flag("VARIANCE_COMPONENTS"),
-        "external_reliability": job.wants("RESIDUALS"),
         "full_covariance": job.wants("SOLUTION"),
         "relative_ellipses": job.wants("RELATIVE_ELLIPSES"),
         **_read_numbers(job, _TESTS, AngleUnit.DEGREES),

@@ -158,7 +158,11 @@ def _is_curved_plane(frame: Frame) -> bool:
 
 
 def _drawn(adjustment: Adjustment, shapes: Shapes) -> dict[str, Any]:
-    return {"shapes": shapes, "crs": adjustment.network.frame.crs.drawable.text}
+    """A network without any position, as levelling often is, gives tables without geometry."""
+    is_placed = (
+        np.isfinite(adjustment.network.points.coordinates[:, 0]).any() or adjustment.points.adjusted[:, :2].any()
+    )
+    return {"shapes": shapes if is_placed else None, "crs": adjustment.network.frame.crs.drawable.text}
 
 
 def _vertices(adjustment: Adjustment) -> Floats:

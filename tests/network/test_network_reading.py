@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from datumworks.core.errors import InputError
+from datumworks.core.network import tables
 from datumworks.core.network.reading import read_network
 from datumworks.core.network.settings import ErrorModel, Settings
 from datumworks.core.shapes import Shapes
@@ -80,6 +81,7 @@ def test_no_points_at_all():
     run = Run(None, site_book(("dh",)))
     assert run.points["C"]["height"] - run.points["A"]["height"] == pytest.approx(31.0)
     assert np.isnan(run.points["C"]["east"])
+    assert tables.point_table(run.result).shapes is None
     assert "arbitrary zero" in run.warnings
 
 
@@ -90,6 +92,12 @@ def test_row_that_is_switched_off_may_be_faulty_and_gets_a_residual():
     run = Run(site_points(), book)
     assert run.error() < 1e-7
     assert (run.rows[3]["status"], run.rows[3]["residual"]) == ("unused", pytest.approx(-500))
+
+
+def test_one_value_of_a_row_is_switched_off():
+    book = site_book(("distance", "dx", "dy", "dz"))
+    book[0]["use_distance"] = book[1]["use_dy"] = 0
+    assert np.flatnonzero(Run(site_points(fix="enh"), book).column("status") == "unused").tolist() == [0, 5, 6, 7]
 
 
 def test_row_without_a_value_is_announced():

@@ -74,7 +74,7 @@ class ObservationReader:
             direction_set=_coded(table, "set", self._sets)[row],
             group=_coded(table, "group", self._groups)[row],
             order=np.nan_to_num(reader.numbers("order"), nan=np.inf)[row],
-            use=use[row],
+            use=use[row] & _switched_on(table, values),
             source=np.full(len(row), source),
             row=row,
         )
@@ -168,6 +168,16 @@ def joined(parts: Sequence[Observations]) -> Observations:
     return Observations(
         *(np.concatenate([getattr(part, each.name) for part in parts]) for each in fields(Observations))
     )
+
+
+def _switched_on(table: Table, values: Values) -> Mask:
+    """A column such as `use_distance` leaves out one value of a row. A vector goes as a whole."""
+    on = np.ones(len(values.row), dtype=bool)
+    for kind in KINDS:
+        if table.has(f"use_{kind.name}"):
+            fellows = [code for code, other in enumerate(KINDS) if other is kind or kind.family == other.family != ""]
+            on &= table.flags(f"use_{kind.name}", default=True)[values.row] | ~np.isin(values.kind, fellows)
+    return on
 
 
 def _coded(table: Table, column: str, codes: dict[str, int]) -> Ints:
