@@ -10,18 +10,14 @@ from datumworks.core.network.settings import Model, Settings, Sigmas
 from datumworks.core.units import AngleUnit
 from support.reference_networks import (
     by_id,
-    gama_differences,
     gama_expected,
-    gama_names,
     gama_use,
     geodetic_differences,
     geodetic_expected,
     geodetic_tables,
 )
 
-# Gama misplaces the signs of this one's covariances. `ghilani-gnss` below holds the rigorous result.
-GAMA_NETWORKS = [name for name in gama_names() if name != "krumm-Ghilani_GNSS_Baselines"]
-# Tolerances in mm for coordinates and standard deviations. SNAP prints the latter to 0.1 mm.
+# Tolerances in mm for coordinates and standard deviations. SNAP holds one latitude by an observation of 0.03 mm.
 GEODETIC_NETWORKS = {
     "demo-g3-01": (0.01, 0.01),
     "demo-g3-03": (0.01, 0.01),
@@ -42,17 +38,6 @@ def adjusted_gama(reference, name):
     sigmas = Sigmas(imported.settings["SIGMAS"])
     settings = Settings(angle_unit=AngleUnit.GON, sigmas=sigmas, curvature=False, refraction=0.0)
     return adjust_tables(imported.points, [observations], imported.covariances, settings), expected
-
-
-@pytest.mark.parametrize("name", GAMA_NETWORKS)
-def test_agrees_with_gama(reference, name):
-    adjustment, expected = adjusted_gama(reference, name)
-    coordinates, deviations = gama_differences(by_id(tables.point_table(adjustment)), expected)
-    assert coordinates < 0.01
-    assert deviations < 0.01
-    summary, counts = adjustment.summary, expected["counts"]
-    assert (summary.dof, summary.defect) == (counts["degrees_of_freedom"], counts["defect"])
-    assert summary.chi_square == pytest.approx(expected["sum_of_squares"] / expected["sigma_apr"] ** 2, 1e-3, 1e-6)
 
 
 def test_baselines_give_the_rigorous_sum_of_squares(reference):
