@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse.csgraph import breadth_first_order, connected_components, maximum_bipartite_matching
+from scipy.sparse import csgraph
 
 from ..progress import Progress
 from ._ragged import links, offsets
 
 LEAF_UNKNOWNS = 96
 _POOR_CUT = 4.0  # times the root of a part's size; a planar mesh needs about one
+_SMALL_CUT = 16  # vertices: not worth a second try
 _HUB_DEGREE = 8.0  # times the mean degree of the part
 
 
@@ -75,19 +77,31 @@ def dissect(
 
 def _split(parts: _Parts, coordinates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each vertex's side, and whether it separates: by coordinates, or by the graph where that does better."""
-    placed = ~np.isnan(coordinates[:, 0])
-    if not placed.any():
-        return _split_graph(parts)
-    upper = _upper_half(parts, np.lexsort((_along_longest_axis(parts.part, coordinates), parts.part)))
-    separator = _cover(parts, upper)
+    if np.isnan(coordinates).all():
+        upper, separator = _halve(parts, _breadth_first(parts))
+        _improve(parts, upper, separator, _depth_first, _SMALL_CUT)
+    else:
+        upper, separator = _halve(parts, np.lexsort((_along_longest_axis(parts.part, coordinates), parts.part)))
+        for ordering in (_breadth_first, _depth_first):
+            _improve(parts, upper, separator, ordering, _POOR_CUT * np.sqrt(parts.sizes))
+    return upper, separator
+
+
+def _improve(
+    parts: _Parts,
+    upper: np.ndarray,
+    separator: np.ndarray,
+    ordering: Callable[[_Parts], np.ndarray],
+    limit: float | np.ndarray,
+) -> None:
+    """Try another `ordering` on the parts whose separator exceeds `limit`, and keep the smaller, in place."""
     cut = parts.count(separator)
-    poor = np.flatnonzero((cut > _POOR_CUT * np.sqrt(parts.sizes))[parts.part])
+    poor = np.flatnonzero((cut > limit)[parts.part])
     if len(poor):
         others = parts.select(poor, parts.part[poor])
-        other_upper, other_separator = _split_graph(others)
+        other_upper, other_separator = _halve(others, ordering(others))
         better = others.count(other_separator)[others.part] < cut[parts.part[poor]]
         upper[poor[better]], separator[poor[better]] = other_upper[better], other_separator[better]
-    return upper, separator
 
 
 def _along_longest_axis(part: np.ndarray, coordinates: np.ndarray) -> np.ndarray:
@@ -96,29 +110,42 @@ def _along_longest_axis(part: np.ndarray, coordinates: np.ndarray) -> np.ndarray
     return coordinates[np.arange(len(part)), np.nan_to_num(extent).argmax(axis=1)[part]]
 
 
-def _upper_half(parts: _Parts, order: np.ndarray) -> np.ndarray:
-    """The later half of each part, for an order that keeps the parts in place."""
+def _halve(parts: _Parts, order: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The later half of each part in the given order of the vertices, and the separator between the halves."""
     sizes = parts.sizes
     upper = np.empty(len(order), bool)
-    upper[order] = np.arange(len(order)) >= (offsets(sizes)[:-1] + sizes // 2)[parts.part]
-    return upper
+    middle = offsets(sizes)[:-1] + sizes // 2
+    upper[order[np.argsort(parts.part[order], kind="stable")]] = np.arange(len(order)) >= middle[parts.part]
+    return upper, _cover(parts, upper)
 
 
-def _split_graph(parts: _Parts) -> tuple[np.ndarray, np.ndarray]:
-    """Halve each part in breadth-first order from a far end, one connected piece after another."""
-    count = len(parts.part)
-    hubs = _hubs(parts)
-    plain = ~(hubs[parts.first] | hubs[parts.second])
-    first, second = parts.first[plain], parts.second[plain]
-    first, second = np.concatenate([first, second]), np.concatenate([second, first])
-    _, piece = connected_components(links(first, second, (count, count)), directed=False)
+def _breadth_first(parts: _Parts) -> np.ndarray:
+    """One connected piece after another, each by distance from a far end. That cuts meshes and chains well."""
+    tails, heads, piece = _pieces(parts)
     last = offsets(np.bincount(piece))[1:] - 1
     order = np.argsort(piece, kind="stable")
     for _ in range(2):
-        reached = _reach(first, second, order[last], count)
+        reached = _reach(tails, heads, order[last], len(piece))
         order = reached[np.argsort(piece[reached], kind="stable")]
-    upper = _upper_half(parts, order[np.argsort(parts.part[order], kind="stable")])
-    return upper, _cover(parts, upper)
+    return order
+
+
+def _depth_first(parts: _Parts) -> np.ndarray:
+    """One connected piece after another, each branch by branch. That cuts trees well."""
+    tails, heads, piece = _pieces(parts)
+    _, roots = np.unique(piece, return_index=True)
+    chained = links(np.concatenate([tails, roots[:-1]]), np.concatenate([heads, roots[1:]]), (len(piece), len(piece)))
+    reached = csgraph.depth_first_order(chained, roots[0], return_predecessors=False)
+    return reached[np.argsort(piece[reached], kind="stable")]
+
+
+def _pieces(parts: _Parts) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The edges that touch no hub, in both directions, and the connected piece of each vertex."""
+    hubs = _hubs(parts)
+    plain = ~(hubs[parts.first] | hubs[parts.second])
+    first, second = parts.first[plain], parts.second[plain]
+    _, piece = csgraph.connected_components(links(first, second, (len(hubs), len(hubs))), directed=False)
+    return np.concatenate([first, second]), np.concatenate([second, first]), piece
 
 
 def _hubs(parts: _Parts) -> np.ndarray:
@@ -132,7 +159,9 @@ def _hubs(parts: _Parts) -> np.ndarray:
 def _reach(first: np.ndarray, second: np.ndarray, sources: np.ndarray, count: int) -> np.ndarray:
     """The vertices that directed edges reach from `sources`, nearest first."""
     tails, heads = np.concatenate([first, np.full(len(sources), count)]), np.concatenate([second, sources])
-    return breadth_first_order(links(tails, heads, (count + 1, count + 1)), count, return_predecessors=False)[1:]
+    return csgraph.breadth_first_order(links(tails, heads, (count + 1, count + 1)), count, return_predecessors=False)[
+        1:
+    ]
 
 
 def _cover(parts: _Parts, upper: np.ndarray) -> np.ndarray:
@@ -144,7 +173,7 @@ def _cover(parts: _Parts, upper: np.ndarray) -> np.ndarray:
     first, second = parts.first[cut], parts.second[cut]
     lows, low = np.unique(np.where(upper[first], second, first), return_inverse=True)
     highs, high = np.unique(np.where(upper[first], first, second), return_inverse=True)
-    mate = maximum_bipartite_matching(links(low, high, (len(lows), len(highs))), perm_type="row")
+    mate = csgraph.maximum_bipartite_matching(links(low, high, (len(lows), len(highs))), perm_type="row")
     matched = np.zeros(len(lows), bool)
     matched[mate[mate >= 0]] = True
     onward = mate[high] >= 0

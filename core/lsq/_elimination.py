@@ -15,13 +15,13 @@ from scipy import sparse
 from scipy.linalg import blas, lapack, solve_triangular
 
 from ..progress import Progress
-from ._panels import Panel, lines_of, panel_of
+from ._panels import RIGHT, Panel, lines_of, panel_of
 from .structure import Front, Structure
 
 _PROBES = 4
 _DOUBTFUL = 1e-11  # zᵀNz / zᵀDz; a vanishing pivot has under 1e-15, and the probes miss that once in 10⁸
 _AGREEMENT = 0.1  # a pivot that differs more from the observations' value is rounding error
-_LEAST_STIFFNESS = 1e-18  # zᵀNz / zᵀDz
+_LEAST_STIFFNESS = (1e-18, 1e-14, np.inf)  # zᵀNz / zᵀDz; the next is tried if rounding still breaks the front
 _NEGLIGIBLE_MOTION = 1e-11  # of the largest in a null vector
 
 
@@ -39,35 +39,41 @@ class Elimination:
         self.structure, self.storage, self.scale, self.design, self.weight = structure, storage, scale, design, weight
         self.panels: list[Panel] = []
         self.null_vectors: dict[int, tuple[np.ndarray, np.ndarray]] = {}  # pinned position: positions and values
+        self.softness = 0.0  # the largest zᵀDz / zᵀNz that was met, as the probes estimate it
         self.probes = np.random.default_rng(0).standard_normal((structure.size, _PROBES)) * scale[:, None]
 
     def run(self, progress: Progress) -> None:
-        waiting: dict[int, list[tuple[np.ndarray, np.ndarray]]] = {}
+        waiting: dict[int, list[tuple[Front, np.ndarray]]] = {}
         for index, front in enumerate(self.structure.fronts):
             if index % 32 == 0 or len(front.border) > 300:
                 progress.advance(self.structure.work_done[index])
             lines = lines_of(front, self.storage)
             update = np.zeros((len(front.border), len(front.border)))
-            for places, contribution in waiting.pop(index, ()):
-                _extend_add(lines, update, places, contribution)
+            for child, contribution in waiting.pop(index, ()):
+                _extend_add(lines, update, child, contribution)
             panel = panel_of(front, lines)
             self._eliminate(front, panel)
             self.panels.append(panel)
             if len(front.border):
-                blas.dsyrk(-1.0, panel.coupling, 1.0, update.T, 1, 0, 1)
-                waiting.setdefault(front.parent, []).append((front.in_parent, update))
+                blas.dsyrk(-1.0, panel.coupling, 1.0, update.T, trans=True, overwrite_c=True)
+                waiting.setdefault(front.parent, []).append((front, update))
 
     def _eliminate(self, front: Front, panel: Panel) -> None:
-        root, failed = lapack.dpotrf(panel.triangle, 0, 0)
-        if not failed:
-            probed = blas.dtrsm(1.0, root, self.probes[panel.own].T, 1)
-        if failed or not np.abs(probed).max() < _DOUBTFUL**-0.5:
+        root, failed = lapack.dpotrf(panel.triangle)
+        probed, softness = self._probe(panel, root)
+        if failed or not softness < 1 / _DOUBTFUL:
             root = self._pin_vanishing(front, panel)
-            probed = blas.dtrsm(1.0, root, self.probes[panel.own].T, 1)
+            probed, softness = self._probe(panel, root)
+        self.softness = max(self.softness, softness)
         panel.triangle[:] = root
         if len(panel.border):
-            blas.dtrsm(1.0, root, panel.coupling, 0, 0, 1, 0, 1)
+            blas.dtrsm(1.0, root, panel.coupling, trans_a=True, overwrite_b=True)
             self.probes[panel.border] -= blas.dgemm(1.0, probed, panel.coupling).T
+
+    def _probe(self, panel: Panel, root: np.ndarray) -> tuple[np.ndarray, float]:
+        probed = blas.dtrsm(1.0, root, self.probes[panel.own].T, side=RIGHT)
+        flat = probed.ravel("K")
+        return probed, blas.ddot(flat, flat) / _PROBES
 
     def _pin_vanishing(self, front: Front, panel: Panel) -> np.ndarray:
         """Find the front's vanishing pivots, pin their unknowns, and factor the rest."""
@@ -75,16 +81,20 @@ class Elimination:
         doubtful, own_motions = _doubtful_motions(normal, self.probes[panel.own], self.scale[panel.own])
         start, motions = self._follow(front, own_motions)
         scaled = motions * self.scale[start : front.stop, None]
-        observed = self._stiffness(start, motions)
-        vanishing, mix = _vanishing(own_motions.T @ normal @ own_motions, observed, scaled.T @ scaled)
-        for place, vector in zip(doubtful[vanishing], (motions @ mix).T):
+        forms = np.stack([own_motions.T @ normal @ own_motions, self._stiffness(start, motions), scaled.T @ scaled])
+        for least in _LEAST_STIFFNESS:
+            vanishing, mix = _vanishing(forms, least)
+            pinned, rest = doubtful[vanishing], normal.copy()
+            rest[pinned], rest[:, pinned] = 0.0, 0.0
+            rest[pinned, pinned] = 1.0
+            root, failed = lapack.dpotrf(rest)
+            if not failed:
+                break
+        else:
+            raise ArithmeticError("a front failed without its doubtful pivots")
+        panel.coupling[pinned], self.probes[front.start + pinned] = 0.0, 0.0
+        for place, vector in zip(pinned.tolist(), (motions @ mix).T):
             self._keep_null_vector(front.start + place, start, vector)
-        pinned = doubtful[vanishing]
-        normal[pinned], normal[:, pinned], panel.coupling[pinned], self.probes[front.start + pinned] = 0, 0, 0, 0
-        normal[pinned, pinned] = 1.0
-        root, failed = lapack.dpotrf(normal)
-        if failed:
-            raise ArithmeticError("a pivot failed after it was confirmed")
         return root
 
     def _follow(self, front: Front, own_motions: np.ndarray) -> tuple[int, np.ndarray]:
@@ -115,13 +125,22 @@ class Elimination:
         self.null_vectors[position] = (start + np.flatnonzero(moving), vector[moving])
 
 
-def _extend_add(lines: np.ndarray, update: np.ndarray, places: np.ndarray, contribution: np.ndarray) -> None:
+def _extend_add(lines: np.ndarray, update: np.ndarray, child: Front, contribution: np.ndarray) -> None:
     """Add the lower triangle of a child's update to its parent's panel and update."""
-    own = lines.shape[1]
-    split = places.searchsorted(own)
-    lines[places[:, None], places[:split]] += contribution[:, :split]
-    rest = places[split:] - own
-    update[rest[:, None], rest] += contribution[split:, split:]
+    own, places = lines.shape[1], child.in_parent
+    if not child.runs:
+        # Scattering whole lines twice is three times as fast as scattering single entries.
+        spread = np.zeros((len(lines), len(places)))
+        spread[places] = contribution.T
+        split = places.searchsorted(own)
+        lines[places] += spread[:own].T
+        update[places[split:] - own] += spread[own:, split:].T
+    for index, (left, right, column) in enumerate(child.runs):
+        target, shift = (lines, 0) if column < own else (update, own)
+        columns = target[:, column - shift : column - shift + right - left]
+        for top, bottom, row in child.runs[index:]:
+            block = columns[row - shift : row - shift + bottom - top]
+            block += contribution[top:bottom, left:right]
 
 
 def _doubtful_motions(normal: np.ndarray, probes: np.ndarray, scale: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -141,19 +160,22 @@ def _doubtful_motions(normal: np.ndarray, probes: np.ndarray, scale: np.ndarray)
     return doubtful, motions
 
 
-def _vanishing(computed: np.ndarray, observed: np.ndarray, extent: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Eliminate the doubtful motions that the observations confirm, stiffest first.
+def _vanishing(forms: np.ndarray, least_stiffness: float) -> tuple[np.ndarray, np.ndarray]:
+    """Eliminate the doubtful motions Z that the observations confirm, stiffest first.
 
-    The arguments are ZᵀNZ from the factorisation, the same from the observations, and ZᵀDZ. Returns the motions that
-    remain, and the combinations of Z that are their null vectors.
+    `forms` holds ZᵀNZ from the factorisation, the same from the observations, and ZᵀDZ. Returns a mask of the
+    motions that remain, and the combinations of Z that are their null vectors.
     """
-    left, mix = np.arange(len(computed)), np.eye(len(computed))
-    while len(left):
-        pivot, energy, size = (((matrix @ mix) * mix).sum(axis=0) for matrix in (computed, observed, extent))
-        confirmed = (np.abs(pivot - energy) < _AGREEMENT * energy) & (energy > _LEAST_STIFFNESS * size)
+    left, mix = np.ones(forms.shape[1], bool), np.eye(forms.shape[1])
+    while True:
+        pivot, energy, extent = np.diagonal(forms, axis1=1, axis2=2)
+        stiffness = energy / np.where(left, extent, np.inf)
+        confirmed = (np.abs(pivot - energy) < _AGREEMENT * energy) & (stiffness > least_stiffness)
         if not confirmed.any():
-            break
-        best = np.argmax(np.where(confirmed, energy / size, 0))
-        mix = mix - np.outer(mix[:, best], mix[:, best] @ observed @ mix / energy[best])
-        left, mix = np.delete(left, best), np.delete(mix, best, axis=1)
-    return left, mix
+            return left, mix[:, left]
+        best = np.argmax(stiffness * confirmed)
+        shares = forms[1, best] / energy[best]
+        left[best] = False
+        mix = mix - mix[:, best, None] * shares
+        forms = forms - forms[:, :, best, None] * shares
+        forms -= forms[:, None, best] * shares[:, None]

@@ -13,27 +13,30 @@ from scipy.linalg import blas
 
 from .structure import Front
 
+RIGHT = 1  # BLAS: the triangle stands on the right
+
 
 class Panel(NamedTuple):
     own: slice
     border: np.ndarray
-    triangle: np.ndarray  # R₁₁; what lies below the diagonal means nothing
+    triangle: np.ndarray  # R₁₁
     coupling: np.ndarray  # R₁₂
 
-    def forward(self, values: np.ndarray) -> np.ndarray:
-        """This front's step in solving Rᵀy = values, in place. Returns its part of y."""
+    def forward(self, values: np.ndarray) -> None:
+        """This front's step in solving Rᵀy = values, in place."""
         part = values[self.own]
-        blas.dtrsm(1.0, self.triangle, part.T, 1, 0, 0, 0, 1)
+        blas.dtrsm(1.0, self.triangle, part.T, side=RIGHT, overwrite_b=True)
         if len(self.border):
             values[self.border] -= blas.dgemm(1.0, part.T, self.coupling).T
-        return part
 
     def backward(self, values: np.ndarray) -> None:
         """This front's step in solving Rx = values, in place."""
         part = values[self.own].T
         if len(self.border):
-            blas.dgemm(-1.0, values.take(self.border, axis=0).T, self.coupling, 1.0, part, 0, 1, 1)
-        blas.dtrsm(1.0, self.triangle, part, 1, 0, 1, 0, 1)
+            blas.dgemm(
+                -1.0, values.take(self.border, axis=0).T, self.coupling, 1.0, part, trans_b=True, overwrite_c=True
+            )
+        blas.dtrsm(1.0, self.triangle, part, side=RIGHT, trans_a=True, overwrite_b=True)
 
 
 def lines_of(front: Front, storage: np.ndarray) -> np.ndarray:

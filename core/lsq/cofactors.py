@@ -12,7 +12,7 @@ from scipy.linalg import blas, lapack
 from ..i18n import tr
 from ..progress import SILENT, Progress
 from ._memory import require_memory
-from ._panels import Panel
+from ._panels import RIGHT, Panel
 from ._ragged import slices
 from .datum import Datum
 from .factor import BATCH_NUMBERS, Factor
@@ -138,7 +138,7 @@ def _selected_inverse(factor: Factor, progress: Progress) -> np.ndarray:
             progress.advance(1 - structure.work_done[index + 1])
         while ancestors and ancestors[-1][0] != front.parent:
             ancestors.pop()
-        outer = ancestors[-1][1].take(front.in_parent, 0).take(front.in_parent, 1) if ancestors else np.zeros((0, 0))
+        outer = _symmetric_part(ancestors[-1][1], front.in_parent) if ancestors else np.zeros((0, 0))
         lines = _inverse_lines(panel, outer, free[panel.own])
         entries = slice(bounds[front.start], bounds[front.stop])
         stored[entries] = lines.take(structure.slots[entries] - front.offset)
@@ -147,18 +147,24 @@ def _selected_inverse(factor: Factor, progress: Progress) -> np.ndarray:
     return stored
 
 
+def _symmetric_part(matrix: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """matrix[places][:, places], by whole lines, which is fastest."""
+    return np.ascontiguousarray(matrix.take(places, axis=0).T[places])
+
+
 def _inverse_lines(panel: Panel, outer: np.ndarray, free: np.ndarray) -> np.ndarray:
-    """Q₁₁ above Q₂₁, from the border's Q₂₂. Only the lower triangle of Q₁₁ is valid."""
+    """Q₁₁ above Q₂₁, from the border's Q₂₂. `free` is zero at a pinned position, else one."""
     own = len(free)
     lines = np.empty((own + len(outer), own))
     inner, cross = lines[:own].T, lines[own:].T
-    inner[:] = panel.triangle
-    lapack.dpotri(inner, 0, 1)
-    lines.ravel()[: own * own : own + 1] *= free
+    inverse, _ = lapack.dtrtri(panel.triangle)
+    inverse *= free
+    inner[:] = inverse
+    blas.dtrmm(1.0, inverse, inner, side=RIGHT, trans_a=True, overwrite_b=True)
     if len(outer):
-        following = blas.dtrsm(1.0, panel.triangle, panel.coupling)
-        blas.dgemm(-1.0, following, outer.T, 0.0, cross, 0, 0, 1)
-        blas.dgemm(-1.0, cross, following, 1.0, inner, 0, 1, 1)
+        following = blas.dtrmm(1.0, inverse, panel.coupling)
+        blas.dgemm(-1.0, following, outer.T, 0.0, cross, overwrite_c=True)
+        blas.dgemm(-1.0, cross, following, 1.0, inner, trans_b=True, overwrite_c=True)
     return lines
 
 
@@ -166,6 +172,5 @@ def _whole(lines: np.ndarray, outer: np.ndarray) -> np.ndarray:
     """The symmetric inverse on a front's own positions and its border."""
     size, own = lines.shape
     whole = np.empty((size, size))
-    whole[:own, :own] = np.where(np.tri(own, dtype=bool), lines[:own], lines[:own].T)
-    whole[own:, :own], whole[:own, own:], whole[own:, own:] = lines[own:], lines[own:].T, outer
+    whole[:, :own], whole[:own, own:], whole[own:, own:] = lines, lines[own:].T, outer
     return whole

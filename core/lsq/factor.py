@@ -28,6 +28,7 @@ class Factor:
     design: sparse.csr_matrix
     weights: Weights
     pinned: np.ndarray  # the unknowns that were held, then those whose pivot vanished
+    rounding: float  # a rough bound on the relative error of variances and redundancy numbers; warn above 0.01
     panels: tuple[Panel, ...]
     _found: sparse.csc_matrix  # the null vectors of the vanished pivots
 
@@ -110,7 +111,10 @@ def factorise(
     elimination.run(progress.part(0.2, 1))
     vanished = structure.order[np.array(list(elimination.null_vectors), np.int64)]
     found = _as_columns(list(elimination.null_vectors.values()), structure)
-    return Factor(structure, design, weights, np.concatenate([held, vanished]), tuple(elimination.panels), found)
+    rounding = float(np.finfo(float).eps * elimination.softness)
+    return Factor(
+        structure, design, weights, np.concatenate([held, vanished]), rounding, tuple(elimination.panels), found
+    )
 
 
 def _finite(design: sparse.spmatrix) -> sparse.csr_matrix:
@@ -140,6 +144,8 @@ def _assemble(
         storage[structure.slots[entries]] = normal.data[upper]
     diagonal_slots = structure.slots[structure.pattern.indptr[:-1]]
     diagonal = storage[diagonal_slots]
+    if not np.isfinite(diagonal).all():
+        raise NotFinite(np.unique(transposed[~np.isfinite(diagonal)].indices))
     if len(diagonal):
         largest = np.maximum.reduceat(diagonal, offsets(np.bincount(structure.groups))[:-1])
         diagonal = np.maximum(diagonal, _LEAST_DIAGONAL * largest[structure.groups])

@@ -92,7 +92,8 @@ def assess(cofactors: Cofactors, coordinates: ArrayLike | None = None, progress:
                 gain += line_products(drift, row, cofactors.datum.motions, column).reshape(gain.shape)
             shift[rows] = (np.abs(gain) * counts[columns][:, None, :]).max(axis=2, initial=0.0)
             done += rows.size
-    unchecked = (blunder_weight <= UNCHECKED * weights.matrix.diagonal()) | (cofactors.factor.dof <= 0)
+    least = np.maximum(UNCHECKED * weights.matrix.diagonal(), _rounding(cofactors))
+    unchecked = (blunder_weight <= least) | (cofactors.factor.dof <= 0)
     blunder_weight[unchecked] = np.nan
     redundancy[unchecked & (redundancy < 0)] = 0.0
     return Reliability(weights, redundancy, np.maximum(adjusted, 0.0), blunder_weight, shift)
@@ -122,6 +123,13 @@ def block_tests(
         done += len(chosen)
     statistic[dof == 0], blunders[dof == 0] = np.nan, np.nan
     return BlockTests(statistic, dof, blunders)
+
+
+def _rounding(cofactors: Cofactors) -> np.ndarray:
+    """A bound on the rounding error of Mᵢᵢ, which is a small difference of large variances in a weak network."""
+    factor, each = cofactors.factor, np.arange(cofactors.factor.structure.size)
+    deviations = np.sqrt(np.abs(cofactors.pinned_entries(each, each)))
+    return 4 * np.finfo(float).eps * (abs(factor.weights.matrix) @ (abs(factor.design) @ deviations)) ** 2
 
 
 def _dense_equations(

@@ -16,6 +16,8 @@ from ._memory import require_memory
 from ._ragged import links, offsets, owners, ranges
 from .weights import Weights
 
+_MOST_RUNS = 8
+
 
 class Front(NamedTuple):
     """A node of the tree: it eliminates the positions `start:stop`, which touch the later positions `border`."""
@@ -25,6 +27,7 @@ class Front(NamedTuple):
     border: np.ndarray
     parent: int  # -1 for a root
     in_parent: np.ndarray  # where `border` lies among the parent's own positions followed by its border
+    runs: list[tuple[int, int, int]]  # `in_parent` as stretches (start, stop, first place); empty if they are many
     subtree: int  # the first front below this one
     offset: int  # of its panel, (own + border) × own, in the factor's storage
 
@@ -164,12 +167,28 @@ def _fronts(
     in_parent: np.ndarray,
     panels: np.ndarray,
 ) -> tuple[Front, ...]:
+    runs = _runs(in_parent, border_bounds, np.diff(starts)[parents])
     subtree = list(range(len(parents)))
     fronts = []
-    for index, parent in enumerate(parents.tolist()):
+    for index, (parent, start, stop) in enumerate(zip(parents.tolist(), starts.tolist(), starts[1:].tolist())):
         if parent >= 0:
             subtree[parent] = min(subtree[parent], subtree[index])
         span = slice(border_bounds[index], border_bounds[index + 1])
-        start, stop = int(starts[index]), int(starts[index + 1])
-        fronts.append(Front(start, stop, border[span], parent, in_parent[span], subtree[index], int(panels[index])))
+        fronts.append(
+            Front(start, stop, border[span], parent, in_parent[span], runs[index], subtree[index], int(panels[index]))
+        )
     return tuple(fronts)
+
+
+def _runs(in_parent: np.ndarray, bounds: np.ndarray, parent_own: np.ndarray) -> list[list[tuple[int, int, int]]]:
+    """For each front, the stretches of its border that are contiguous in the parent's own positions or border."""
+    front = owners(bounds)
+    breaks = (np.diff(in_parent, prepend=-2) != 1) | (in_parent == parent_own[front]) | (np.diff(front, prepend=-1) > 0)
+    first = np.flatnonzero(breaks)
+    start = first - bounds[front[first]]
+    stretches = np.column_stack([start, start + np.diff(first, append=len(front)), in_parent[first]])
+    limits = np.searchsorted(first, bounds).tolist()
+    return [
+        list(map(tuple, stretches[low:high].tolist())) if high - low <= _MOST_RUNS else []
+        for low, high in zip(limits, limits[1:])
+    ]
