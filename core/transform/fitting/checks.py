@@ -45,6 +45,8 @@ def check_layout(points: IdenticalPoints, model: ModelKind, field: FieldKind, wa
     points.refuse_unplaced(np.isnan(source), np.isnan(target))
     is_flat = field is not FieldKind.NONE or not model.is_spatial
     _check_duplicates(points, np.column_stack([as_pairs(source), points.source[:, 2] * (not is_flat)]))
+    if len(points) > 1 and np.abs(target - target[0]).max() < _COINCIDENT:
+        raise duplicates_error(points.names[1], listed(points.ids))
     if len(points) >= 3:
         _check_line(points, source, model, field, warnings)
         _check_mirror(points, source, target, model, warnings)

@@ -11,12 +11,14 @@ from ...arrays import Array, Floats, Ints, Mask
 from ...errors import InputError
 from ...formats.transformation_kinds import ModelKind
 from ...i18n import tr
+from ...units import ARCSECOND
 from .fields import packed, unpacked, weighted_sums
 from .frames import Frame, metres_per_unit, model_frames
 from .identical_points import IdenticalPoints
 from .models import Model, make_model
 
-_UNKNOWN_HEIGHT = 50.0  # m; the two ellipsoids of a datum pair lie about this near each other
+# How far the ellipsoids of two datums usually lie apart, and lean against each other
+_USUAL_GAP, _USUAL_TILT = 50.0, 5 * ARCSECOND
 _CONVERGED = 1e-6  # m
 
 
@@ -60,12 +62,13 @@ class Estimate:
         return unpacked(both[:, :, 0] + np.einsum("nvp,np->nv", both[:, :, 1:], self._pulls[rows]))
 
     @cached_property
-    def _whitened(self) -> Floats:
+    def whitened(self) -> Floats:
+        """The weighted design, for parameters that are uncorrelated and of unit variance."""
         return np.tensordot(self.design * self.roots[:, :, None], self.cofactor_root, 1)
 
     @cached_property
     def _hats(self) -> Floats:
-        return self._whitened @ self._whitened.transpose(0, 2, 1)
+        return self.whitened @ self.whitened.transpose(0, 2, 1)
 
     @cached_property
     def _pulls(self) -> Floats:
@@ -74,7 +77,7 @@ class Estimate:
         needed = np.linalg.det(redundancy) < 1e-10
         redundancy[needed] = np.eye(3)
         errors = np.linalg.solve(redundancy, (self.roots * self.residuals * self.fitted[:, None])[:, :, None])
-        pulls = np.einsum("nvp,nv->np", self._whitened, errors[:, :, 0]) @ self.cofactor_root.T
+        pulls = np.einsum("nvp,nv->np", self.whitened, errors[:, :, 0]) @ self.cofactor_root.T
         pulls[needed] = np.nan
         return pulls
 
@@ -97,40 +100,67 @@ class Estimator:
         self._blank = make_model(
             kind, np.zeros(kind.parameter_count(degree)), self.centre, self.radius, self.is_datum_shift
         )
+        # With seven parameters the scale takes up the gap. All points together are to weigh as one prior on the tilt.
+        tilt = _USUAL_TILT * np.linalg.norm(self._source - self._source.mean(axis=0))
+        self._unknown_height = float(tilt) if kind is ModelKind.SEVEN_PARAMETERS else _USUAL_GAP
         self._is_observed = np.ones((len(points), 3), dtype=bool)
         self._is_observed[:, 2] = points.has_heights & kind.is_spatial
 
-    def fit(self, fitted: Mask, start: Estimate | None = None) -> Estimate:
+    def fit(self, fitted: Mask) -> Estimate:
         """By Gauss–Newton. Raises `InputError` if these points do not determine the model."""
-        model = start.model if start else self._blank
-        model = model.started(self._source[fitted], self._target[fitted])
-        roots = start.roots if start else 1 / self.points.deviations
+        model = self._blank.started(self._source[fitted], self._target[fitted])
+        roots, residuals = self._roots(model, fitted), self._residuals(model)
         for _ in range(50):
             design = self._to_target @ model.derivatives(self._source)
-            residuals = np.einsum("nij,nj->ni", self._to_target, self._target - model.forward(self._source))
-            residuals[:, 2] *= self.kind.is_spatial
             root, step = _least_squares(design[fitted] * roots[fitted, :, None], (residuals * roots)[fitted])
-            change = np.tensordot(design, step, 1)
+            predicted = residuals - np.tensordot(design, step, 1)
             model = replace(model, parameters=model.parameters + step)
-            estimate = Estimate(model, design, residuals - change, roots, self._is_observed, fitted, root)
-            roots = self._reweighted(estimate)
-            settled = np.abs(change[fitted] * self._is_observed[fitted]).max() < _CONVERGED
-            if not self.kind.is_spatial or (settled and np.allclose(roots, estimate.roots, rtol=0.01, atol=0)):
-                return estimate
+            residuals = self._residuals(model)
+            if np.abs(residuals - predicted)[fitted].max() < _CONVERGED:
+                return Estimate(model, design, residuals, roots, self._is_observed, fitted, root)
         raise InputError(
             tr("The fit does not converge. Check that the ids name the same points in both layers, and their CRSs.")
         )
 
-    def _reweighted(self, estimate: Estimate) -> Floats:
-        """Between two datums, an unknown change of height weighs as a prior against the scatter of the positions."""
+    def refit(self, estimate: Estimate, fitted: Mask) -> Estimate:
+        """For other points. Where that changes little, the linearisation and the weights stay."""
+        whitened = estimate.whitened[fitted].reshape(-1, estimate.design.shape[2])
+        values, vectors = np.linalg.eigh(whitened.T @ whitened)
+        if values[0] < 0.9:
+            return self.fit(fitted)
+        turn = vectors / np.sqrt(values)
+        root = estimate.cofactor_root @ turn
+        step = root @ turn.T @ (whitened.T @ (estimate.roots * estimate.residuals)[fitted].ravel())
+        residuals = estimate.residuals - np.tensordot(estimate.design, step, 1)
+        if np.std(residuals[fitted, :2]) < np.std(estimate.residuals[estimate.fitted, :2]) / 10:
+            return self.fit(fitted)
+        model = replace(estimate.model, parameters=estimate.model.parameters + step)
+        return replace(estimate, model=model, residuals=residuals, fitted=fitted, cofactor_root=root)
+
+    def _residuals(self, model: Model) -> Floats:
+        residuals = np.einsum("nij,nj->ni", self._to_target, self._target - model.forward(self._source))
+        residuals[:, 2] *= self.kind.is_spatial
+        return residuals
+
+    def _roots(self, model: Model, fitted: Mask) -> Floats:
+        """Between two datums, an unknown change of height is a prior, weighed against the scatter of the positions."""
         roots = 1 / self.points.deviations
-        if self.is_datum_shift:
-            scatter = np.sqrt(np.mean((estimate.residuals * roots)[estimate.fitted, :2] ** 2))
-            # With few points the scatter says little, and it would shrink with every round.
-            floor = 1e-5 if estimate.fitted.sum() > 5 else 0.01
-            prior = max(scatter, floor * float(np.median(roots[:, 0]))) / _UNKNOWN_HEIGHT
-            roots[:, 2] = np.where(self._is_observed[:, 2], roots[:, 2], prior)
+        if not self.is_datum_shift or self._is_observed.all():
+            return roots
+        design = (self._to_target @ model.derivatives(self._source) * roots[:, :, None])[fitted, :2]
+        design = design.reshape(-1, len(model.parameters))
+        design /= np.maximum(np.linalg.norm(design, axis=0), 1e-300)
+        misses = (self._residuals(model) * roots)[fitted, :2].ravel()
+        misses -= design @ np.linalg.lstsq(design, misses, rcond=1e-12)[0]
+        freedom = len(misses) - len(model.parameters)
+        scatter = max(np.linalg.norm(misses) / np.sqrt(max(freedom, 1)), _floor(freedom) * np.median(roots[:, 0]))
+        roots[~self._is_observed[:, 2], 2] = scatter / self._unknown_height
         return roots
+
+
+def _floor(freedom: int) -> float:
+    """The least scatter to believe, in metres. Few points can agree by chance."""
+    return 1e-5 if freedom > 4 else 0.005
 
 
 def _least_squares(design: Floats, residuals: Floats) -> tuple[Floats, Floats]:

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...arrays import Floats, Ints, Mask, Texts
+from ...arrays import Array, Floats, Ints, Mask, Texts
 from ...errors import InputError, listed
 from ...formats.transformation_file import Heights, TransformationRecord
 from ...formats.transformation_kinds import MAX_DEGREE, POWERS, FieldKind, ModelKind
@@ -125,7 +125,8 @@ def fit_transformation(source: Table, target: Table, settings: FitSettings, prog
     variogram = field.fit if isinstance(field, Kriging) else None
     transformation = _completed(transformation, settings, variogram, rms_in_position(errors[kept]))
     residuals = _misses(transformation.smooth.forward(points.source), points)
-    errors[~kept] = _misses(transformation.chain.forward(points.source[~kept]), points.take(~kept))
+    if not kept.all():
+        errors[~kept] = _misses(transformation.chain.forward(points.source[~kept]), points.take(~kept))
     without_height = ~(points.has_heights & (transformation.record.heights is Heights.TRANSFORMED))
     residuals[without_height, 2] = errors[without_height, 2] = np.nan
 
@@ -138,19 +139,35 @@ def compare_methods(fit: Fit, progress: Progress = SILENT) -> Comparison:
     points, settings = fit.points.take(fit.kept), fit.settings
     rows = np.sort(np.random.default_rng(0).permutation(len(points))[:_MOST_COMPARED])
     rms = np.full((len(ModelKind), len(FieldKind)), np.nan)
+    # A large set is compared on a sample, and its fields keep the chosen model's variogram.
+    shared = (
+        _all_weights(fit.transformation, settings, rows, progress.part(0, 0.5)) if len(rows) < len(points) else None
+    )
     for model in ModelKind:
-        share = progress.part(model / len(ModelKind), (model + 1) / len(ModelKind))
-        try:
-            check_count(len(points), model, settings.degree, FieldKind.NONE)
-            estimate, transformation = _fitted_model(fit.points, fit.kept, model, settings.degree)
-            for kind in FieldKind:
-                check_count(len(points), model, settings.degree, kind)
-                field = _field_on(transformation, kind, settings)
-                errors = _errors(estimate, field, rows, share.part(kind / len(FieldKind), (kind + 1) / len(FieldKind)))
-                rms[model, kind] = rms_in_position(errors)
-        except InputError:
+        share = progress.part(0.5, 1).part(model / len(ModelKind), (model + 1) / len(ModelKind))
+        share.advance(0)
+        if len(points) <= points_needed(model, settings.degree):
             continue
+        try:
+            estimate, transformation = _fitted_model(fit.points, fit.kept, model, settings.degree)
+        except InputError:
+            continue  # these points do not determine this model
+        for kind, weights in (shared or _all_weights(transformation, settings, rows, share)).items():
+            rms[model, kind] = rms_in_position(estimate.errors_without(rows, weights))
     return Comparison(rms, len(rows))
+
+
+def _all_weights(
+    transformation: Transformation, settings: FitSettings, rows: Ints, progress: Progress
+) -> dict[FieldKind, tuple[Ints, Array] | None]:
+    """The leave-one-out weights of each field that the points allow."""
+    nodes, residuals = transformation.nodes, transformation.record.residuals
+    weights: dict[FieldKind, tuple[Ints, Array] | None] = {FieldKind.NONE: None}
+    if len(nodes) >= 3 and nodes.are_distinct:
+        for kind in list(FieldKind)[1:]:
+            field = make_field(kind, nodes, residuals, settings.power, settings.radius)
+            weights[kind] = field.weights_without(rows, progress.part((kind - 1) / 3, kind / 3))
+    return weights
 
 
 def rms_in_position(vectors: Floats) -> float:
@@ -251,7 +268,8 @@ def _completed(
             nugget=variogram.variogram.nugget if variogram else 0.0,
             reach=settings.radius,
             accuracy=accuracy if np.isfinite(accuracy) else None,
-        )
+        ),
+        model.nodes,
     )
 
 

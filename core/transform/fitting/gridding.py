@@ -27,7 +27,7 @@ from .pipeline import backwards, pipeline, to_geodetic, to_horizontal
 from .transformation import Transformation
 
 _BATCH = 16_384
-_MOST_PROBED, _MOST_SEARCHED = 12_000, 150  # cells
+_MOST_PROBED, _MOST_SEARCHED = 6000, 80  # cells
 # A conformal field bends up one way and down the other, so it errs at a cell's sides and not in its middle.
 _PROBES = np.array([[0.5, 0.5], [0.5, 0], [0, 0.5], [0.5, 1], [1, 0.5]])
 _SEARCH = np.stack(np.meshgrid(*[np.linspace(0, 1, 11)] * 2), axis=-1).reshape(-1, 2)

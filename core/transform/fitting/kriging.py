@@ -18,13 +18,13 @@ from .fields import Field, Nodes, batches, in_batches
 from .mesh import smoothstep
 from .variogram import LINEAR_DRIFT, QUADRATIC_DRIFT, Patches, Variogram, VariogramFit, fit_variogram
 
-PATCH_SIZE = 24
+_PATCH_SIZE = 20
 _BATCH = 512  # rows whose temporaries stay in the processor's cache
 
 
 def patch_members(nodes: Nodes) -> Ints:
     """Each point and its nearest. Its Delaunay neighbours are among them, so that a patch spans the gaps beside it."""
-    size = min(PATCH_SIZE, len(nodes))
+    size = min(_PATCH_SIZE, len(nodes))
     members = nodes.nearest(nodes.positions, size)[1]
     owners, others = nodes.mesh.edges()
     missing = (members[owners] != others[:, None]).all(axis=1)
@@ -75,7 +75,9 @@ class Kriging(Field):
         power, nugget = self.fit.powers_without[rows], self.fit.nuggets_without[rows]
         own, nearest = patches.inverse_rows(power, nugget, 2).transpose(1, 0, 2)
         weights = -own / own[:, :1]
-        remainder = (nearest + nearest[:, :1] * weights) * (nugget / patches.rise(power))[:, None]
+        remainder = (nearest + nearest[:, :1] * weights) * ((nugget + patches.crowding[:, 1]) / patches.rise(power))[
+            :, None
+        ]
         neighbour = patches.members[:, 1]
         is_mutual = self._patches.members[neighbour, 1] == rows
         bump = _bump(self._gaps[rows, 0], self._gaps[neighbour, is_mutual.astype(int)])
@@ -111,7 +113,7 @@ class Kriging(Field):
 
     @cached_property
     def _patches(self) -> Patches:
-        return Patches.of(self.nodes.positions, patch_members(self.nodes), self.nodes.spacing)
+        return Patches.of(self.nodes, patch_members(self.nodes))
 
     @cached_property
     def _gaps(self) -> Floats:

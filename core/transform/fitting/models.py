@@ -123,11 +123,15 @@ class _Spatial(Model):
         return [self._linear(name, unit, row / size) for (name, unit, size), row in zip(labels, rows)]
 
     def proj_step(self) -> str:
+        if self.is_exact:  # PROJ's helmert refuses to follow a projection
+            shifts = (f"+{axis}off={value!r}" for axis, value in zip("xyz", self.parameters.tolist()))
+            factors = (
+                f"+s{row + 1}{column + 1}={float(value)!r}" for (row, column), value in np.ndenumerate(self._matrix)
+            )
+            return " ".join(["+proj=affine", *shifts, *factors])
         values = zip(("x", "y", "z", "rx", "ry", "rz", "s"), self.quantities())
         step = "+proj=helmert " + " ".join(f"+{key}={each.value:.15g}" for key, each in values)
-        if len(self.parameters) == 3:
-            return step
-        return step + " +convention=position_vector" + " +exact" * self.is_exact
+        return step + " +convention=position_vector" * (len(self.parameters) == 7)
 
 
 @dataclass(frozen=True, eq=False)

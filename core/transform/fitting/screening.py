@@ -16,14 +16,15 @@ from ...i18n import tr
 from ...progress import Progress
 from ...units import MM
 from .estimation import Estimator
-from .fields import Nodes, batches
+from .fields import Nodes, batches, packed, unpacked, weighted_sums
 from .frames import as_complex, own_plane
 from .variogram import Patches, Variogram, fit_variogram
 
 _NEIGHBOURS = 14
-_FIRST_VARIOGRAM = Variogram(power=1.2, nugget=1.0)  # until gross errors are out of the way
+_PLAIN_VARIOGRAM = Variogram(power=1.2, nugget=3.0)  # for too few points to fit one
 _SMALLEST_SCALE = 0.5 * MM  # coordinates are rounded to millimetres
-_FALSE_ALARM = 0.002  # the chance of rejecting some point of a small clean set
+_SMALL, _LARGE = 200, 2000  # points
+_FALSE_ALARM = 0.01  # the chance of rejecting some point of a small clean set
 _MOST_ON_TRIAL = 8
 _MEDIANS = np.array([1.1774, 0.6745])  # of the length of a standard normal vector, in position and in height
 
@@ -31,13 +32,15 @@ _MEDIANS = np.array([1.1774, 0.6745])  # of the length of a standard normal vect
 def screen(estimator: Estimator, fewest: int, threshold: float, limit: float | None, progress: Progress) -> Texts:
     """For each point, why it is rejected, or "". `threshold` is in standard deviations and `limit` in metres."""
     test = _Test(estimator, max(fewest, len(estimator.points) // 2 + 1), threshold, limit or np.inf, progress)
-    test.set_aside(threshold, 0.0)
-    test.fit_variogram()
-    test.set_aside(threshold, 0.5)
-    # In a small set one false point inflates every error, so the worst stand trial however they look.
-    for _ in range(min(_MOST_ON_TRIAL, max(len(estimator.points) // 4, 1)) * (len(estimator.points) < 200)):
-        test.set_aside_the_worst()
-    test.take_back()
+    count = len(estimator.points)
+    test.set_aside(threshold, 0.1)
+    test.refit_variogram()
+    # In a small set false points inflate every error, so the worst stand trial however they look.
+    for trials in [min(_MOST_ON_TRIAL, count // 4)] * 2 if count < _SMALL else [0]:
+        for _ in range(trials):
+            test.set_aside_the_worst()
+        test.set_aside(threshold, 0.5)
+        test.take_back()
     test.set_aside(np.inf, 0.9)
     return test.reasons()
 
@@ -54,13 +57,13 @@ class _Test:
         self._estimator, self._fewest, self._threshold, self._limit = estimator, fewest, threshold, limit
         self._progress = progress
         self._positions = own_plane(points.source_crs, points.origin).flat(points.source)
-        self._spacing = Nodes(self._positions).spacing
+        self._nodes = Nodes(self._positions)
         self._tests_heights = estimator.kind.is_spatial and bool(points.has_heights.all())
         deviations = np.hypot(*points.deviations[:, :2].T)
         self._weakness = np.maximum(deviations / np.median(deviations), 1)
-        self._variogram = _FIRST_VARIOGRAM
         self._kept = np.ones(len(points), dtype=bool)
         self._estimate = estimator.fit(self._kept)
+        self._variogram = self._fitted_variogram()
         self._members = np.zeros((len(points), 0), dtype=int)
         self._weights: Array = np.zeros(0)
         self._rims, self._variances = np.zeros((2, len(points)))
@@ -74,7 +77,9 @@ class _Test:
             suspect = self._kept & ((ratios > threshold) | (self._errors.lengths[:, 0] > self._limit))
             sizes = np.where(suspect, np.maximum(ratios, 1e-9), 0)
             # A gross error bends the model, and with it makes suspects far away.
-            worst = suspect & (sizes >= sizes[self._members].max(axis=1)) & (sizes >= sizes.max() / 8)
+            worst = (
+                suspect & (sizes >= sizes[self._members].max(axis=1)) & (sizes >= sizes.max() / max(8, len(sizes) / 50))
+            )
             rows = np.flatnonzero(worst)
             if not len(rows) or not self._change(rows[np.argsort(-sizes[rows])][:spare]):
                 return
@@ -93,14 +98,10 @@ class _Test:
             if not len(rows) or not self._change(rows):
                 return
 
-    def fit_variogram(self) -> None:
-        if self._kept.sum() > _NEIGHBOURS:
-            nodes = Nodes(self._positions[self._kept])
-            members = (np.cumsum(self._kept) - 1)[self._members[self._kept]]
-            residuals = as_complex(self._estimate.residuals[self._kept])
-            fitted = fit_variogram(nodes, members, residuals, self._progress.part(0.3, 0.4)).variogram
-            # Without some nugget, rounding alone would condemn two points that stand close together.
-            self._variogram, self._spacing = Variogram(fitted.power, max(fitted.nugget, 0.03)), nodes.spacing
+    def refit_variogram(self) -> None:
+        """If enough points have been set aside to have spoiled the first one."""
+        if self._kept.mean() < 0.99:
+            self._variogram = self._fitted_variogram()
             self._errors = self._predicted(np.ones(len(self._kept), dtype=bool))
 
     def reasons(self) -> Texts:
@@ -110,12 +111,21 @@ class _Test:
             reasons[row] = _reason(self._errors.lengths[row], ratios[row], critical, self._limit)
         return reasons
 
+    def _fitted_variogram(self) -> Variogram:
+        if self._kept.sum() <= _NEIGHBOURS:
+            return _PLAIN_VARIOGRAM
+        nodes, residuals = Nodes(self._positions[self._kept]), as_complex(self._estimate.residuals[self._kept])
+        members = nodes.nearest(nodes.positions, _NEIGHBOURS + 1)[1]
+        fitted = fit_variogram(nodes, members, residuals, self._progress.part(0.1, 0.1)).variogram
+        # Without some nugget, rounding alone would condemn two points that stand close together.
+        return Variogram(fitted.power, max(fitted.nugget, 0.01))
+
     def _change(self, rows: Ints) -> bool:
         """Move points out of the kept ones or into them, unless the rest would not determine the model."""
         kept = self._kept.copy()
         kept[rows] = ~kept[rows]
         try:
-            self._estimate = self._estimator.fit(kept, self._estimate)
+            self._estimate = self._estimator.refit(self._estimate, kept)
         except InputError:
             return False
         self._kept = kept
@@ -133,7 +143,12 @@ class _Test:
                 np.zeros((count, size), dtype=complex),
             )
         self._weigh(np.flatnonzero(stale), size)
-        errors = self._estimate.errors_without(np.arange(count), (self._members[:, 1:], self._weights))
+        neighbours = self._members[:, 1:], self._weights
+        if count < _LARGE:
+            errors = self._estimate.errors_without(np.arange(count), neighbours)
+        else:  # one point's pull on the model no longer matters to a test
+            residuals = packed(self._estimate.residuals)
+            errors = unpacked(residuals - weighted_sums(*neighbours, residuals))
         lengths = np.nan_to_num(
             np.column_stack([np.hypot(*errors[:, :2].T), np.abs(errors[:, 2]) * self._tests_heights])
         )
@@ -150,7 +165,7 @@ class _Test:
             own = rows[batch]
             near = kept[nodes.nearest(self._positions[own], size + 1)[1]]
             others = np.take_along_axis(near, np.argsort(near == own[:, None], axis=1, kind="stable")[:, :size], axis=1)
-            patches = Patches.of(self._positions, np.column_stack([own, others]), self._spacing)
+            patches = Patches.of(self._nodes, np.column_stack([own, others]))
             row = patches.inverse_rows(power, self._variogram.nugget, 1)[:, 0]
             self._members[own], self._rims[own] = patches.members, patches.rims
             self._weights[own], self._variances[own] = -row[:, 1:] / row[:, :1], patches.rise(power) / row[:, 0].real
@@ -176,8 +191,7 @@ class _Test:
         """The threshold, or more where few points give the scale: a quantile of F with 2 and f degrees of freedom."""
         freedom = max(self._estimate.freedom * (2 / 3 if self._tests_heights else 1), 1)
         chance = _FALSE_ALARM / len(self._kept)
-        widening = np.sqrt(freedom * np.expm1(-2 / freedom * np.log(chance)) / (-2 * np.log(chance)))
-        return float(widening * self._threshold * min(1, np.sqrt(-2 * np.log(chance)) / 4.5))
+        return max(self._threshold, float(np.sqrt(freedom * (chance ** (-2 / freedom) - 1))))
 
 
 def _reason(lengths: Floats, ratios: Floats, critical: float, limit: float) -> str:

@@ -7,7 +7,7 @@ from functools import cached_property
 from pathlib import Path
 
 import numpy as np
-from scipy.spatial import ConvexHull, QhullError
+from scipy.spatial import ConvexHull
 
 from ...arrays import Floats, Mask
 from ...errors import InputError
@@ -15,17 +15,20 @@ from ...formats.transformation_file import Heights, TransformationRecord, read_t
 from ...formats.transformation_kinds import FieldKind
 from ...i18n import tr
 from ..operation import Method, Operation
-from ..steps import Chain, Step, covered, points_of
+from ..steps import Chain, Step, Watch, points_of
 from .fields import Field, FieldStep, InverseDistance, Nodes, Triangles, packed
 from .frames import Frame, as_pairs, model_frames, own_plane
 from .kriging import Kriging
 from .models import Model, make_model
 from .variogram import Variogram
 
+_ON_HULL = 0.05  # m
+
 
 @dataclass(frozen=True, eq=False)
 class Transformation:
     record: TransformationRecord
+    known_nodes: Nodes | None = None  # from a transformation with the same model and points, to save their mesh
 
     @cached_property
     def frames(self) -> tuple[Frame, Frame]:
@@ -57,7 +60,7 @@ class Transformation:
     @cached_property
     def nodes(self) -> Nodes:
         """Where the model puts the identical points, which is where their residuals belong."""
-        return Nodes(self.target_plane.flat(self.smooth.forward(self.record.points)))
+        return self.known_nodes or Nodes(self.target_plane.flat(self.smooth.forward(self.record.points)))
 
     @cached_property
     def field(self) -> FieldStep | None:
@@ -72,17 +75,22 @@ class Transformation:
     def chain(self) -> Chain:
         return self.smooth if self.field is None else Chain((self.smooth, self.field))
 
-    def is_among_points(self, source: Floats) -> Mask:
-        """Which source points lie within the convex hull of the identical points."""
-        plane = own_plane(self.record.source, self.record.origin)
-        try:
-            sides = ConvexHull(as_pairs(plane.flat(self.record.points))).equations
-        except QhullError:
-            return np.zeros(len(source), dtype=bool)
-        positions, inside = plane.flat(source), np.ones(len(source), dtype=bool)
-        for east, north, constant in sides:
-            inside &= east * positions.real + north * positions.imag + constant < 0.01
-        return inside
+    def is_outside(self, source: Floats) -> Mask:
+        """Which source points lie outside the convex hull of the identical points."""
+        positions, outside = self._source_plane.flat(source), np.zeros(len(source), dtype=bool)
+        for east, north, constant in self._hull:
+            outside |= east * positions.real + north * positions.imag + constant > _ON_HULL
+        return outside
+
+    @cached_property
+    def _source_plane(self) -> Frame:
+        return own_plane(self.record.source, self.record.origin)
+
+    @cached_property
+    def _hull(self) -> Floats:
+        """The equations of its sides. Each point is a small triangle, so that one point or a line has a hull too."""
+        corners = self._source_plane.flat(self.record.points)[:, None] + _ON_HULL * np.array([1, 1j, -1 - 1j])
+        return np.asarray(ConvexHull(as_pairs(corners.ravel())).equations)
 
 
 def make_field(
@@ -114,14 +122,26 @@ def load_operation(path: str | Path) -> Operation:
     """The transformation of a file, to apply to a layer."""
     transformation = load_transformation(path)
     record = transformation.record
-    method = Method(f"{Path(path).name} ({record.model.label})", transformation.chain, record.accuracy)
-    notes = () if record.heights is Heights.TRANSFORMED else (tr("This transformation does not change heights."),)
-    return Operation(record.source, record.target, method, default_height=transformation.mean_height, notes=notes)
+    chain = Chain((Watch(transformation.is_outside, _outside_warning), transformation.chain))
+    method = Method(f"{Path(path).name} ({record.model.label})", chain, record.accuracy)
+    if record.heights is Heights.IGNORED:
+        return Operation(record.source, record.target, method)
+    note = tr("That is the mean height of the identical points.")
+    return Operation(record.source, record.target, method, default_height=transformation.mean_height, height_note=note)
+
+
+def _outside_warning(count: int) -> str:
+    return tr(
+        "Features outside the identical points: {count}. There the model is extrapolated, a residual field fades, "
+        "and the stated accuracy does not hold.",
+        count=count,
+    )
 
 
 def _is_sound(transformation: Transformation) -> bool:
     record, positions = transformation.record, transformation.nodes.positions
-    if not (np.abs(positions) < 1e12).all() or not covered(transformation.smooth.forward(record.points)).all():
+    sides = positions, own_plane(record.source, record.origin).flat(record.points)
+    if not (np.abs(sides) < 1e10).all():
         return False
     if record.field is FieldKind.NONE:
         return True

@@ -14,12 +14,15 @@ from scipy.linalg import helmert
 from ...arrays import Array, Floats, Ints
 from ...progress import Progress
 from .fields import Nodes
+from .mesh import smoothstep
 
 # The variances of the linear and the quadratic drift at a patch's rim, in units of the variogram's rise to there
 LINEAR_DRIFT, QUADRATIC_DRIFT = 10.0, 1.0
-_POWERS = np.array([0.6, 0.9, 1.2, 1.4, 1.6, 1.8, 1.95])
-_NUGGETS = np.array([1e-4, 1e-3, 0.01, 0.03, 0.1, 0.3, 1, 3, 10, 100])
-_MOST_PATCHES = 160
+_POWERS = np.array([0.7, 0.95, 1.2, 1.45, 1.7, 1.95])
+_NUGGETS = np.array([1e-4, 1e-3, 0.01, 0.04, 0.15, 0.6, 3, 20, 200])
+_CROWDED = 0.25  # of the spacing
+_MOST_PATCHES = 500
+_TAILS = 4  # degrees of freedom
 
 
 @dataclass(frozen=True)
@@ -38,22 +41,25 @@ class Patches:
     reduced: Array  # (m, k)
     rims: Floats  # (m,) metres
     spacing: float
+    crowding: Floats  # (m, k), a nugget of each member's own
 
     @classmethod
-    def of(cls, positions: Array, members: Ints, spacing: float) -> Patches:
-        relative = positions[members] - positions[members[:, :1]]
+    def of(cls, nodes: Nodes, members: Ints) -> Patches:
+        relative = nodes.positions[members] - nodes.positions[members[:, :1]]
         rims = np.maximum(np.abs(relative).max(axis=1), 1e-3)
-        return cls(members, relative / rims[:, None], rims, spacing)
+        # Two marks a step apart that disagree by a centimetre are no slope to be carried on for kilometres.
+        gaps = nodes.gaps[members] / nodes.spacing
+        return cls(members, relative / rims[:, None], rims, nodes.spacing, gaps * smoothstep(1 - gaps / _CROWDED))
 
-    def take(self, rows: Ints | slice) -> Patches:
-        return Patches(self.members[rows], self.reduced[rows], self.rims[rows], self.spacing)
+    def take(self, rows: Ints) -> Patches:
+        return Patches(self.members[rows], self.reduced[rows], self.rims[rows], self.spacing, self.crowding[rows])
 
     def rise(self, power: Floats | float) -> Floats:
         """Of the variogram up to the rim, which is the unit of a patch's covariances."""
         return (self.rims / self.spacing) ** power
 
     def covariances(self, power: Floats | float) -> Array:
-        """Generalised ones, (m, k, k), without the nugget."""
+        """Generalised ones, (m, k, k), without the common nugget."""
         count = self.members.shape[1]
         first, second = np.triu_indices(count, 1)
         distances = np.abs(self.reduced[:, first] - self.reduced[:, second])
@@ -63,6 +69,7 @@ class Patches:
         matrix = self.reduced[:, :, None] * self.reduced[:, None, :].conj()
         matrix *= LINEAR_DRIFT + QUADRATIC_DRIFT * matrix
         matrix.real -= powers[:, places]
+        matrix[:, np.arange(count), np.arange(count)] += self.crowding / self.rise(power)[:, None]
         return matrix
 
     def solve(self, power: Floats | float, nugget: Floats | float, right: Array) -> Array:
@@ -91,48 +98,62 @@ class VariogramFit:
 
 
 def fit_variogram(nodes: Nodes, members: Ints, residuals: Array, progress: Progress) -> VariogramFit:
-    """By restricted maximum likelihood in a sample of patches.
+    """By how well each candidate predicts a sample of the points from their patches.
 
-    Each patch has a variance of its own, so that one rough region or one island does not decide for all.
+    Errors count as Student's t, so that one island or one rough region does not decide for all. The candidates are
+    averaged by that likelihood, which is steadier than taking the best.
     """
     step = -(-len(nodes) // _MOST_PATCHES)
     # In order of position, so that the order of the rows does not matter.
-    patches = Patches.of(nodes.positions, members[np.argsort(nodes.positions)[::step]], nodes.spacing)
-    costs, sizes = np.zeros((2, len(_POWERS), len(_NUGGETS)))
-    changes = np.zeros((len(nodes), *costs.shape), dtype=np.float32)
+    patches = Patches.of(nodes, members[np.argsort(nodes.positions)[::step]])
+    squares = np.empty((*patches.members.shape, len(_POWERS), len(_NUGGETS)))
     for index, power in enumerate(_POWERS):
         progress.advance(index / len(_POWERS))
-        cost, change, sizes[index] = _likelihoods(patches, residuals[patches.members], power)
-        costs[index] = cost.sum(axis=0)
-        np.add.at(changes[:, index], patches.members, change)
-    power, nugget = np.unravel_index(costs.argmin(), costs.shape)
-    powers, nuggets = np.unravel_index((costs + changes).reshape(len(nodes), -1).argmin(axis=1), costs.shape)
-    variogram = Variogram(float(_POWERS[power]), float(_NUGGETS[nugget]))
-    return VariogramFit(variogram, float(sizes[power, nugget]), _POWERS[powers], _NUGGETS[nuggets])
+        squares[:, :, index] = np.abs(_errors(patches, residuals[patches.members], power)) ** 2
+    typical = np.median(squares[:, 0], axis=0).min() + 1e-18
+    costs = (_TAILS + 2) / 2 * np.log1p(squares / (_TAILS * typical))
+    total = costs[:, 0].sum(axis=0)
+    changes = costs - costs[:, :1]
+    changes[:, 0] = -costs[:, 0]
+    involved, places = np.unique(patches.members, return_inverse=True)
+    without = np.tile(total, (len(involved), 1, 1))
+    np.add.at(without, places.reshape(patches.members.shape), changes)
+
+    power, nugget = map(float, _averaged(total))
+    powers, nuggets = np.full(len(nodes), power), np.full(len(nodes), nugget)
+    powers[involved], nuggets[involved] = _averaged(without)
+    row = patches.inverse_rows(power, nugget, 1)[:, 0]
+    sizes = np.abs(np.sum(row * residuals[patches.members], axis=1)) ** 2 / row[:, 0].real / patches.rise(power)
+    return VariogramFit(Variogram(power, nugget), float(sizes.mean()), powers, nuggets)
 
 
-def _likelihoods(patches: Patches, residuals: Array, power: float) -> tuple[Floats, Floats, Floats]:
-    """For each nugget: each patch's negative log-likelihood, its change without each member, and the mean variance."""
+def _errors(patches: Patches, residuals: Array, power: float) -> Array:
+    """Of predicting each patch's own point, (patch, member, nugget): from all others, then without each in turn."""
     contrasts = helmert(residuals.shape[1])  # orthonormal, and blind to a constant
-    freedom = len(contrasts)
     eigenvalues, vectors = np.linalg.eigh(contrasts @ patches.covariances(power) @ contrasts.T)
     vectors = contrasts.T @ vectors
-    variances = np.maximum(eigenvalues * patches.rise(power)[:, None], 0)[:, :, None] + _NUGGETS
-    components = np.einsum("pkc,pk->pc", vectors.conj(), residuals)[:, :, None]
-    squares = np.sum(np.abs(components) ** 2 / variances, axis=1) + 1e-18
-    cost = freedom * np.log(squares) + np.log(variances).sum(axis=1)
-    precisions = np.abs(vectors) ** 2 @ (1 / variances)
-    remaining = squares[:, None] - np.abs(vectors @ (components / variances)) ** 2 / precisions
-    remaining = np.maximum(remaining, 1e-14 * squares[:, None])
-    change = (freedom - 1) * np.log(remaining) - freedom * np.log(squares[:, None]) + np.log(precisions)
-    return cost, change, squares.mean(axis=0) / freedom
+    inverses = 1 / (np.maximum(eigenvalues * patches.rise(power)[:, None], 0)[:, :, None] + _NUGGETS)
+    factors = vectors @ (np.einsum("pkc,pk->pc", vectors.conj(), residuals)[:, :, None] * inverses)
+    diagonal = np.abs(vectors) ** 2 @ inverses
+    first_row = (vectors[:, :1] * vectors.conj()) @ inverses
+    shares = first_row / diagonal
+    shares[:, 0] = 0
+    remaining = diagonal[:, :1] - (shares * first_row.conj()).real
+    return (factors[:, :1] - shares * factors) / np.maximum(remaining, 1e-14 * diagonal[:, :1])
+
+
+def _averaged(costs: Floats) -> tuple[Floats, Floats]:
+    """The mean power and the geometric mean nugget, by negative log-likelihoods along the last two axes."""
+    weights = np.exp(costs.min(axis=(-2, -1), keepdims=True) - costs)
+    weights /= weights.sum(axis=(-2, -1), keepdims=True)
+    return weights.sum(axis=-1) @ _POWERS, np.exp(weights.sum(axis=-2) @ np.log(_NUGGETS))
 
 
 def empirical_variogram(nodes: Nodes, residuals: Floats, classes: int = 12) -> tuple[Floats, Floats]:
     """Mean distances between neighbours, and half the mean square of the difference of their residual vectors."""
     if len(nodes) < 6:
         return np.zeros(0), np.zeros(0)
-    distances, neighbours = nodes.nearest(nodes.positions, min(len(nodes), 24))
+    distances, neighbours = nodes.nearest(nodes.positions, min(len(nodes), 20))
     halves = np.sum((residuals[neighbours[:, 1:], :2] - residuals[:, None, :2]) ** 2, axis=2) / 2
     reach = max(float(np.median(distances[:, -1])), 1e-3)
     near = distances[:, 1:] <= reach
