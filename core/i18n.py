@@ -30,7 +30,7 @@ def language() -> str:
 
 def tr(text: str, /, **values: object) -> str:
     """Translate `text` and fill in its `{name}` placeholders."""
-    translated = _catalogue.get(text, text)
+    translated = _catalogue.get(text) or text
     return translated.format(**values) if values else translated
 
 

@@ -34,6 +34,8 @@ def declare_outputs(add: Parameters, is_design: bool = False, has_ellipses: bool
     add.value_output("CHI_SQUARE", "χ²")
     add.value_output("DOF", tr("Degrees of freedom"), int)
     add.value_output("TEST_PASSED", tr("The global test is passed"), bool)
+    add.value_output("VERDICT", tr("Verdict"), str)
+    add.value_output("VERDICT_LEVEL", tr("Verdict: good, doubtful or bad"), str)
 
 
 def write_outputs(
@@ -73,6 +75,8 @@ def write_outputs(
         "CHI_SQUARE": summary.chi_square if np.isfinite(summary.chi_square) else None,
         "DOF": summary.dof,
         "TEST_PASSED": summary.test_passed,
+        "VERDICT": " ".join([headline, *advice]),
+        "VERDICT_LEVEL": level,
     }
 
 

@@ -13,7 +13,7 @@ from .job import Job
 from .parameters import Parameters
 from .reading import is_table_file
 
-_GROUPS = {
+GROUPS = {
     "transform": translatable("Transform"),
     "derive": translatable("Derive a transformation"),
     "networks": translatable("Networks"),
@@ -43,7 +43,7 @@ class Algorithm(QgsProcessingAlgorithm):
         return self.group_name
 
     def group(self) -> str:
-        return tr(_GROUPS[self.group_name])
+        return tr(GROUPS[self.group_name])
 
     def createInstance(self) -> Algorithm:
         return type(self)()

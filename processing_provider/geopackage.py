@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 from pathlib import Path
+from typing import Any
 
 from osgeo import gdal, ogr
+from qgis.core import QgsCoordinateReferenceSystem, QgsFields, QgsMemoryProviderUtils
+from qgis.PyQt.QtXml import QDomDocument
 
 from ..core.files import unwritable
+from .styles import Style
 
 # The table in which QGIS looks for a layer's default style
 _STYLES = "layer_styles"
@@ -24,6 +28,15 @@ def copy_table(source: Path, target: Path, table: str) -> None:
         copied = None
     if copied is None:
         raise unwritable(target, gdal.GetLastErrorMsg())
+
+
+def as_qml(style: Style, fields: QgsFields, wkb_type: Any, crs: QgsCoordinateReferenceSystem) -> str:
+    """A style as it comes out on a layer of this layout."""
+    model = QgsMemoryProviderUtils.createMemoryLayer("style", fields, wkb_type, crs)
+    style(model)
+    document = QDomDocument()
+    model.exportNamedStyle(document)
+    return str(document.toString())
 
 
 def save_style(path: Path, table: str | None, qml: str) -> None:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from qgis.core import QgsApplication
 
-from .provider import Provider
+from .provider import register
 
 _alive: list[object] = []  # QGIS does not own what Python made
 
@@ -23,7 +23,5 @@ def start_qgis(profile: Path) -> QgsApplication:
     from processing.core.Processing import Processing
 
     Processing.initialize()
-    provider = Provider()
-    QgsApplication.processingRegistry().addProvider(provider)
-    _alive.extend([application, provider])
+    _alive.extend([application, register()])
     return application

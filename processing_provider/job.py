@@ -51,6 +51,7 @@ class Job:
     ) -> None:
         self.algorithm, self.parameters, self.context, self.feedback = algorithm, parameters, context, feedback
         self.progress = Progress(self._show_progress, feedback.isCanceled)
+        self.suggested: dict[str, Any] = {}  # plain values with which the desktop fills the next algorithm's dialog
         self._host = Host()
         self._outputs = Outputs(algorithm, parameters, context)
         self._shown = 0.0
@@ -62,7 +63,10 @@ class Job:
             values = self._host.serve(lambda: process(self))
             self._check_aliases()
             self.progress.advance(1.0)
-            return {**{name: _plain_output(value) for name, value in values.items()}, **self._outputs.commit()}
+            return {
+                **{name: _plain_output(value) for name, value in values.items()},
+                **self._outputs.commit(self.suggested),
+            }
         except BaseException:
             self._outputs.withdraw()
             raise

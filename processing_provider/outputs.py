@@ -17,7 +17,6 @@ from qgis.core import (
     QgsFeatureSink,
     QgsFields,
     QgsMapLayer,
-    QgsMemoryProviderUtils,
     QgsProcessing,
     QgsProcessingAlgorithm,
     QgsProcessingContext,
@@ -26,7 +25,6 @@ from qgis.core import (
     QgsProperty,
 )
 from qgis.PyQt import sip
-from qgis.PyQt.QtXml import QDomDocument
 
 from ..core.errors import InputError
 from ..core.files import staging_folder, unwritable
@@ -111,13 +109,13 @@ class Outputs:
                 layer.setCrs(crs)  # QGIS 3.22 gives a memory layer without a CRS EPSG:4326
         return output
 
-    def commit(self) -> dict[str, str]:
+    def commit(self, suggested: dict[str, Any]) -> dict[str, str]:
         """Put every output in its place."""
         for output in self._opened:
             output.close()
         destinations = {output.name: output.destination for output in self._opened}
         inputs = inputs_of(self._algorithm, self._parameters, self._context)
-        run = Run(uuid.uuid4().hex, self._algorithm.id(), *inputs, _without_databases(self._opened))
+        run = Run(uuid.uuid4().hex, self._algorithm.id(), *inputs, _without_databases(self._opened), suggested)
         model = self._context.expressionContext().variable("model_name")
         group = model or f"{self._algorithm.displayName()} {time.strftime('%H:%M:%S')}"
         for output in self._opened:
@@ -227,7 +225,9 @@ def _publish(output: Output, staged: Path, target: Path, is_styled: bool) -> Non
     if output.table is not None and joins_others:
         geopackage.copy_table(staged, target, output.table)
     if is_styled and output.style and output.layout and target.suffix.lower() == ".gpkg":
-        geopackage.save_style(target if joins_others else staged, output.table, _qml(output.style, *output.layout))
+        geopackage.save_style(
+            target if joins_others else staged, output.table, geopackage.as_qml(output.style, *output.layout)
+        )
     if not joins_others:
         _move_files(staged.parent, target)
 
@@ -245,11 +245,3 @@ def _move_files(folder: Path, target: Path) -> None:
                 path.unlink(missing_ok=True)
     except OSError as error:
         raise unwritable(target, error.strerror) from None
-
-
-def _qml(style: Style, fields: QgsFields, wkb_type: Any, crs: QgsCoordinateReferenceSystem) -> str:
-    model = QgsMemoryProviderUtils.createMemoryLayer("style", fields, wkb_type, crs)
-    style(model)
-    document = QDomDocument()
-    model.exportNamedStyle(document)
-    return str(document.toString())

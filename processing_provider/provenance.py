@@ -65,6 +65,7 @@ class Run:
     values: dict[str, Any]  # the inputs that are no layers
     layers: dict[str, list[LayerReference]]
     outputs: dict[str, str]  # each destination, by the output's name
+    suggested: dict[str, Any]  # parameters for the algorithm that takes these outputs next
 
     def mark(self, layer: QgsMapLayer, output: str) -> None:
         layer.setCustomProperty(_PROPERTY, json.dumps({"format": _FORMAT, "output": output, "run": asdict(self)}))

@@ -6,11 +6,11 @@ import importlib
 import pkgutil
 from pathlib import Path
 
-from qgis.core import QgsProcessingProvider
+from qgis.core import QgsApplication, QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
 from ..core.i18n import set_language
-from . import algorithms, settings
+from . import algorithms, ready_models, settings
 from .algorithm import Algorithm
 
 PROVIDER_ID = "datumworks"
@@ -40,3 +40,15 @@ class Provider(QgsProcessingProvider):
             for member in vars(module).values():
                 if isinstance(member, type) and issubclass(member, Algorithm) and member.__module__ == module.__name__:
                     self.addAlgorithm(member())
+        # A model finds its steps only once their provider is registered.
+        if QgsApplication.processingRegistry().providerById(PROVIDER_ID) is not None:
+            for key in ready_models.TEXTS:
+                self.addAlgorithm(ready_models.ReadyModel(key))
+
+
+def register() -> Provider:
+    """Add the provider to QGIS. The caller keeps it alive."""
+    provider = Provider()
+    QgsApplication.processingRegistry().addProvider(provider)
+    provider.refreshAlgorithms()
+    return provider

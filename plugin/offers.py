@@ -1,0 +1,141 @@
+"""Which algorithms suit a layer, and with which parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsCoordinateTransform,
+    QgsCsException,
+    QgsProject,
+    QgsRectangle,
+    QgsVectorLayer,
+    QgsWkbTypes,
+)
+
+from ..core.cells import as_text
+from ..core.i18n import tr
+from ..core.table import Table
+from ..processing_provider.compat import plain
+from ..processing_provider.provenance import run_of
+
+Offer = tuple[str, str, dict[str, Any]]  # the label, the algorithm and its parameters
+
+_ANGLES = ("direction", "angle")
+VALUE_COLUMNS = (
+    *_ANGLES,
+    "azimuth",
+    "astronomic_azimuth",
+    "zenith",
+    "vertical_angle",
+    "distance",
+    "slope_distance",
+    "dh",
+    "dx",
+)
+_POSITIONS = ("position_east", "position_height", "position_x")
+_CZECHIA_AND_SLOVAKIA = QgsRectangle(12.0, 47.7, 22.6, 51.1)
+_MOST_IDS = 5000  # read from each layer to find its partner
+
+
+def offers(layer: QgsVectorLayer) -> Iterator[Offer]:
+    if _is_observations(layer):
+        yield from _network_offers(_partner(layer, _is_points), layer)
+    elif _is_points(layer):
+        if (observations := _partner(layer, _is_observations)) is not None:
+            yield from _network_offers(layer, observations)
+        if (other := _partner(layer, _is_points)) is not None:
+            yield tr("Fit a transformation…"), "fittransformation", {"SOURCE": layer.id(), "TARGET": other.id()}
+            if all(columns_of(each).has("sd_east") or columns_of(each).has("sd_height") for each in (layer, other)):
+                yield tr("Compare epochs…"), "compareepochs", {"BEFORE": other.id(), "AFTER": layer.id()}
+    if layer.isSpatial() and layer.crs().isValid():
+        yield from _transform_offers(layer)
+
+
+def _network_offers(points: QgsVectorLayer | None, observations: QgsVectorLayer) -> Iterator[Offer]:
+    columns = columns_of(observations)
+    inputs = {"OBSERVATIONS": observations.id(), "POINTS": None if points is None else points.id()}
+    inputs.update(_imported_with(observations))
+    yield tr("Adjust this network…"), "adjustnetwork", inputs
+    if columns.has("dh"):
+        yield tr("Adjust this levelling…"), "adjustlevelling", inputs
+    if any(map(columns.has, (*_ANGLES, "dh", "dx", "type"))):
+        yield tr("Close loops…"), "loopclosures", inputs
+
+
+def _imported_with(observations: QgsVectorLayer) -> dict[str, Any]:
+    """The covariances that were imported with a layer, and the settings that its file asks for."""
+    origin = run_of(observations)
+    if origin is None:
+        return {}
+    settings = dict(origin[0].suggested)
+    for layer in QgsProject.instance().mapLayers().values():
+        if run_of(layer) == (origin[0], "OUTPUT_COVARIANCES") and layer.featureCount():
+            settings["COVARIANCES"] = layer.id()
+    return settings
+
+
+def _transform_offers(layer: QgsVectorLayer) -> Iterator[Offer]:
+    given, project_crs = {"INPUT": layer.id()}, QgsProject.instance().crs()
+    target = {"TARGET_CRS": project_crs} if project_crs.isValid() and project_crs != layer.crs() else {}
+    yield tr("Transform the datum…"), "datumtransform", {**given, **target}
+    if layer.crs().authid() in ("EPSG:5515", "EPSG:5516"):
+        yield tr("From Křovák…"), "krovak", {**given, "INVERSE": True, "SYSTEM": 2}
+    elif "krovak" in layer.crs().projectionAcronym():
+        yield tr("From Křovák…"), "krovak", {**given, "INVERSE": True}
+    elif _reaches(layer, _CZECHIA_AND_SLOVAKIA):
+        yield tr("To Křovák…"), "krovak", given
+    yield tr("Apply a grid…"), "gridtransform", given
+
+
+def _reaches(layer: QgsVectorLayer, area: QgsRectangle) -> bool:
+    to_degrees = QgsCoordinateTransform(layer.crs(), QgsCoordinateReferenceSystem("EPSG:4326"), QgsProject.instance())
+    try:
+        return area.contains(to_degrees.transform(layer.extent().center()))
+    except QgsCsException:
+        return False
+
+
+def columns_of(layer: QgsVectorLayer) -> Table:
+    """A table without rows, to look for the layer's columns under all their names."""
+    return Table({name: np.zeros(0) for name in layer.fields().names()})
+
+
+def _is_observations(layer: QgsVectorLayer) -> bool:
+    columns = columns_of(layer)
+    has_ends = columns.has("from", "to") or layer.geometryType() == QgsWkbTypes.GeometryType.LineGeometry
+    has_values = any(map(columns.has, VALUE_COLUMNS)) or columns.has("type", "value")
+    is_positions = columns.has("from") and any(map(columns.has, _POSITIONS))
+    return (is_positions or (has_ends and has_values)) and "residual" not in columns.columns
+
+
+def _is_points(layer: QgsVectorLayer) -> bool:
+    is_shaped = not layer.isSpatial() or layer.geometryType() == QgsWkbTypes.GeometryType.PointGeometry
+    return is_shaped and columns_of(layer).has("id") and not _is_observations(layer)
+
+
+def _partner(layer: QgsVectorLayer, suits: Callable[[QgsVectorLayer], bool]) -> QgsVectorLayer | None:
+    """The layer that shares the most points with this one. An adjustment's result comes last: it has them all."""
+    own = _ids(layer)
+
+    def rank(other: QgsVectorLayer) -> tuple[bool, bool, int]:
+        shared = len(own & _ids(other))
+        return shared > 0, run_of(other) is None or not columns_of(other).has("status"), shared
+
+    others = (node.layer() for node in QgsProject.instance().layerTreeRoot().findLayers())
+    vectors = [
+        other for other in others if isinstance(other, QgsVectorLayer) and other is not layer and other.isValid()
+    ]
+    # Lines without ids, and layers that are still empty, share nothing and belong together all the same.
+    suited = [other for other in vectors if suits(other) and (not own or not _ids(other) or rank(other)[0])]
+    return max(suited, key=rank, default=None)
+
+
+def _ids(layer: QgsVectorLayer) -> set[str]:
+    columns = columns_of(layer)
+    names = filter(None, map(columns.find, ("from", "to") if _is_observations(layer) else ("id",)))
+    values = (value for name in names for value in layer.uniqueValues(layer.fields().indexOf(name), _MOST_IDS))
+    return {as_text(plain(value)) for value in values} - {""}

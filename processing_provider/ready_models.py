@@ -1,0 +1,70 @@
+"""The models that ship with the plugin. `scripts/generate --models` writes their files."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from qgis.core import QgsProcessingModelAlgorithm
+
+from ..core.i18n import tr, translatable
+
+FOLDER = Path(__file__).resolve().parent / "models"
+# The title and the help of each, by the name of its file
+TEXTS = {
+    "renew_datum": (
+        translatable("Adjust, fit, build a grid and transform"),
+        translatable(
+            "Adjusts a network in the new system, fits a transformation from the old coordinates of its points, "
+            "samples that into a grid, and moves a layer through the grid. Read both reports before you use the result."
+        ),
+    ),
+    "import_and_level": (
+        translatable("Import and level"),
+        translatable(
+            "Reads a digital level's field file, and adjusts it to the benchmarks that have a height and fix = h."
+        ),
+    ),
+    "local_tie": (
+        translatable("Local tie from raw observations"),
+        translatable(
+            "Adjusts a site, fits the telescope's reference point RP, and ties it to a GNSS antenna, with the full "
+            "covariance throughout. The defaults are those of the sample observatory: replace them all with your own."
+        ),
+    ),
+}
+# The labels that only the models have
+OLD_POINTS = translatable("The same points in the old system")
+ADJUSTMENT_REPORT = translatable("Adjustment report")
+FIT_REPORT = translatable("Fit report")
+TIE_REPORT = translatable("Tie report")
+
+
+class ReadyModel(QgsProcessingModelAlgorithm):
+    """A model with an id that stays, and labels in the user's language."""
+
+    def __init__(self, key: str) -> None:
+        super().__init__()
+        self._key = key
+        self.fromFile(str(FOLDER / f"{key}.model3"))
+        for definition in self.parameterDefinitions():
+            definition.setDescription(tr(definition.description()))
+            if definition.type() == "enum":
+                definition.setOptions([tr(option) for option in definition.options()])
+
+    def name(self) -> str:
+        return f"model_{self._key}"
+
+    def displayName(self) -> str:
+        return tr(TEXTS[self._key][0])
+
+    def shortHelpString(self) -> str:
+        return tr(TEXTS[self._key][1])
+
+    def group(self) -> str:
+        return tr("Ready models")
+
+    def groupId(self) -> str:
+        return "models"
+
+    def createInstance(self) -> ReadyModel:
+        return ReadyModel(self._key)

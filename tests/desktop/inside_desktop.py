@@ -1,0 +1,282 @@
+"""A user's first day, in the real desktop. Set PICTURES to a folder to see what the user sees."""
+
+import os
+import time
+from pathlib import Path
+
+import pytest
+import qgis.utils
+from qgis.core import QgsApplication, QgsFeature, QgsGeometry, QgsProject, QgsVectorLayerUtils
+from qgis.gui import QgsAttributeDialog
+from qgis.PyQt import sip
+from qgis.PyQt.QtCore import QCoreApplication, QEvent, QObject, QTimer, QUrl, pyqtSlot
+from qgis.PyQt.QtGui import QDesktopServices
+from qgis.PyQt.QtWidgets import QPushButton
+
+from datumworks.plugin.sample_projects import SAMPLES
+from datumworks.processing_provider import settings
+from datumworks.processing_provider.provenance import run_of
+from datumworks.processing_provider.styles.enlarged import enlargement
+from datumworks.processing_provider.writing import qgis_crs
+
+iface, project = qgis.utils.iface, QgsProject.instance()
+iface.mainWindow().setGeometry(0, 0, 1400, 860)
+iface.mainWindow().findChild(QObject, "Browser").hide()
+
+
+def menus():
+    return qgis.utils.plugins["datumworks"].menus
+
+
+def settle(until=lambda: True, seconds=60):
+    deadline = time.monotonic() + seconds
+    while True:
+        for _ in range(5):
+            QCoreApplication.processEvents()
+            QCoreApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+            time.sleep(0.005)
+        if until():
+            return
+        assert time.monotonic() < deadline, "the desktop did not get there"
+
+
+def picture(name, widget=None):
+    if folder := os.environ.get("PICTURES"):
+        iface.mapCanvas().refresh()
+        for _ in range(25):
+            settle(lambda: not iface.mapCanvas().isDrawing())
+        (widget or iface.mainWindow()).grab().save(str(Path(folder) / f"{name}.png"))
+
+
+def choose(menu, *labels):
+    for label in labels:
+        action = {each.text(): each for each in menu.actions()}[label]
+        menu = action.menu()
+    action.trigger()
+    settle()
+
+
+def right_click(layer):
+    """Our part of the layer's context menu."""
+    iface.setActiveLayer(layer)
+    context_menu = iface.layerTreeView().menuProvider().createContextMenu()
+    ours = next(action.menu() for action in context_menu.actions() if action.text() == "Datumworks")
+    ours.aboutToShow.emit()
+    return ours
+
+
+def offered(layer):
+    return [action.text() for action in right_click(layer).actions() if not action.isSeparator()]
+
+
+def message():
+    return iface.messageBar().currentItem().text()
+
+
+def press(label):
+    buttons = iface.messageBar().currentItem().findChildren(QPushButton)
+    next(button for button in buttons if label in button.text()).click()
+    settle()
+
+
+def dialog():
+    return menus().desktop.dialogs[-1]
+
+
+def run_dialog():
+    """Press Run. Returns the results."""
+    opened = dialog()
+    opened.setExecuted(False)
+    opened.runButton().click()
+    settle(lambda: opened.runButton().isEnabled())
+    settle()
+    assert opened.wasExecuted(), opened.findChild(QObject, "txtLog").toPlainText()
+    return opened.results()
+
+
+def layer(name):
+    (found,) = project.mapLayersByName(name)
+    return found
+
+
+def open_sample(title):
+    for each in project.mapLayers().values():
+        if each.type() == each.type().VectorLayer and each.isEditable():
+            each.rollBack()
+    project.clear()
+    choose(menus().main, "Open a sample project", title)
+
+
+@pytest.fixture(autouse=True)
+def without_interruptions():
+    """No box that waits for an answer may appear."""
+    boxes, watch = [], QTimer(interval=500)
+
+    def dismiss():
+        if box := QgsApplication.activeModalWidget():
+            boxes.append(box.windowTitle())
+            box.close()
+
+    watch.timeout.connect(dismiss)
+    watch.start()
+    yield
+    watch.stop()
+    if "datumworks" in qgis.utils.plugins:
+        menus().desktop.close()
+    settle()
+    assert not boxes
+
+
+def test_the_plugin_runs_from_the_profile():
+    assert Path(qgis.utils.sys.modules["datumworks"].__file__).is_relative_to(QgsApplication.qgisSettingsDirPath())
+    assert menus().main.menuAction() in iface.pluginMenu().actions()
+
+
+@pytest.mark.parametrize("sample", SAMPLES, ids=lambda sample: sample.name)
+def test_each_sample_opens_and_its_button_leads_to_a_result(sample):
+    open_sample(sample.title)
+    picture(f"{sample.name}-opened")
+    given = set(project.mapLayers())
+    press("…")
+    picture(f"{sample.name}-dialog", dialog())
+    run_dialog()
+    dialog().close()
+    picture(f"{sample.name}-result")
+    results = [project.layerTreeRoot().findLayer(each) for each in set(project.mapLayers()) - given]
+    assert results
+    assert {node.parent().name() for node in results} == {project.layerTreeRoot().children()[0].name()}
+    assert all(node.layer().isValid() for node in results)
+
+
+@pytest.fixture
+def adjusted():
+    open_sample(SAMPLES[0].title)
+    choose(right_click(layer("Points")), "Adjust this network…")
+    results = run_dialog()
+    dialog().close()
+    return results
+
+
+def test_the_working_loop(adjusted):
+    assert not adjusted["TEST_PASSED"]
+    observations = layer("Observations")
+    before = [feature.attributes() for feature in observations.getFeatures()]
+    choose(right_click(layer("Residuals")), "Go to the worst observation")
+    picture("worst")
+    (worst,) = layer("Residuals").selectedFeatures()
+    assert (worst["status"], worst["kind"]) == ("suspect", "distance")
+    press("Switch it off")
+    assert "can be undone" in message()
+    press("Adjust again")
+    settle(lambda: not menus().desktop.tasks)
+    picture("adjusted-again")
+    assert "passes every test" in message()
+    unused = [each for each in layer("Residuals").getFeatures() if each["status"] == "unused"]
+    assert [(each["from"], each["to"], each["kind"]) for each in unused] == [(worst["from"], worst["to"], "distance")]
+    assert len(project.layerTreeRoot().children()) == 2
+    observations.undoStack().undo()
+    assert [feature.attributes() for feature in observations.getFeatures()] == before
+
+
+def test_a_result_opens_its_report_and_changes_its_enlargement(adjusted):
+    class Browser(QObject):
+        @pyqtSlot(QUrl)
+        def open(self, url):
+            opened.append(url.toLocalFile())
+
+    opened, browser = [], Browser()
+    QDesktopServices.setUrlHandler("file", browser.open)
+    choose(right_click(layer("Adjusted points")), "Open the report")
+    QDesktopServices.unsetUrlHandler("file")
+    assert opened == [adjusted["REPORT"]]
+    ellipses = layer("Error ellipses")
+    choose(right_click(ellipses), "Change the enlargement…")
+    dialog().setDoubleValue(1234)
+    dialog().accept()
+    assert enlargement(ellipses) == 1234
+    assert ellipses.renderer().legendSymbolItems()[0].label() == "Standard ellipse ×1234"
+    points = layer("Adjusted points")
+    assert points.attributeAlias(points.fields().indexOf("sd_east")) == "σ east (mm)"
+    assert run_of(points)[1] == "OUTPUT"
+    iface.showAttributeTable(points)
+    table = QgsApplication.activeWindow() or iface.mainWindow()
+    picture("attributes", table)
+
+
+def test_the_right_click_menu_suits_the_layer():
+    open_sample(SAMPLES[2].title)
+    assert offered(layer("Parcels")) == ["Transform the datum…", "From Křovák…", "Apply a grid…"]
+    assert offered(layer("GNSS")) == ["Fit a transformation…", "Transform the datum…", "To Křovák…", "Apply a grid…"]
+    choose(right_click(layer("GNSS")), "To Křovák…")
+    assert run_dialog()["TRANSFORMED"] == layer("GNSS").featureCount()
+    open_sample(SAMPLES[1].title)
+    assert offered(layer("Observations"))[:3] == ["Adjust this network…", "Adjust this levelling…", "Close loops…"]
+    assert "To Křovák…" not in offered(layer("Points"))
+    choose(right_click(layer("Observations")), "Close loops…")
+    run_dialog()
+
+
+def test_new_layers_take_a_network_drawn_on_the_map(tmp_path):
+    project.clear()
+    project.setCrs(qgis_crs("EPSG:5514"))
+    choose(menus().main, "New network layers…")
+    picture("new-layers", dialog())
+    dialog().file.setFilePath(str(tmp_path / "mine.gpkg"))
+    dialog().accept()
+
+    def draw(target, wkt, **values):
+        target.startEditing()
+        indexed = {target.fields().indexOf(name): value for name, value in values.items()}
+        feature = QgsVectorLayerUtils.createFeature(target, QgsGeometry.fromWkt(wkt), indexed)
+        assert target.addFeature(feature)
+        picture(f"form-{target.name()}", QgsAttributeDialog(target, QgsFeature(feature), False))
+        assert target.commitChanges()
+
+    for name, place, fix in [
+        ("A", "-700000 -1050000", "enh"),
+        ("B", "-699970 -1050000", "en"),
+        ("C", "-699971 -1049961", ""),
+    ]:
+        draw(layer("Points"), f"Point ({place})", id=name, fix=fix, height=0.0)
+    draw(layer("Observations"), "LineString (-700000 -1050000, -699971 -1049961)", distance=50.0)
+    draw(layer("Observations"), "LineString (-699970 -1050000, -699971 -1049961)", distance=40.0)
+    choose(right_click(layer("Observations")), "Adjust this network…")
+    run_dialog()
+    new = next(each for each in layer("Adjusted points").getFeatures() if each["id"] == "C")
+    # The projection shortens 50 m by 5 mm.
+    assert (new["east"], new["north"]) == pytest.approx((-699970, -1049960), abs=0.01)
+    choose(menus().main, "New network layers…")
+    dialog().file.setFilePath(str(tmp_path / "mine.gpkg"))
+    dialog().accept()
+    assert "exists already" in dialog().fault.text()
+
+
+def test_the_settings_are_kept(tmp_path):
+    choose(menus().main, "Settings…")
+    picture("settings", dialog())
+    dialog().folder.setFilePath(str(tmp_path))
+    dialog().accept()
+    assert settings.grid_folder() == tmp_path
+
+
+def test_the_manual_opens_and_its_links_work():
+    choose(menus().main, "Manual")
+    picture("manual", dialog())
+    browser = dialog().browser
+    assert "Reference" in browser.toPlainText()
+    browser.setSource(QUrl("reference.md"))
+    assert "TARGET_CRS" in browser.toPlainText()
+
+
+def test_unloading_removes_all_that_was_added():
+    open_sample(SAMPLES[0].title)
+    choose(menus().main, "Manual")
+    manual, main = dialog(), menus().main
+    assert qgis.utils.unloadPlugin("datumworks")
+    settle()
+    assert sip.isdeleted(manual)
+    assert sip.isdeleted(main)
+    assert QgsApplication.processingRegistry().providerById("datumworks") is None
+    context_menu = iface.layerTreeView().menuProvider().createContextMenu()
+    assert "Datumworks" not in [each.text() for each in iface.pluginMenu().actions() + context_menu.actions()]
+    assert "Datumworks" not in [item.title() for item in iface.messageBar().items()]

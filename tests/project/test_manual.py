@@ -1,0 +1,19 @@
+import re
+
+from support.project import ROOT, script
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def test_the_reference_is_that_of_the_algorithms(qgis_app):
+    generator = script("make_reference.py")
+    assert generator["PAGE"].read_text(encoding="utf-8") == generator["reference"](), "run scripts/generate"
+
+
+def test_links_lead_somewhere_and_every_page_and_picture_is_linked():
+    reached = set()
+    for page in PAGES:
+        for link in re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text(encoding="utf-8")):
+            assert (page.parent / link).exists(), f"{page.name}: {link}"
+            reached.add((page.parent / link).resolve())
+    assert {path for path in (ROOT / "docs").rglob("*") if path.is_file()} <= reached
