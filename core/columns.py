@@ -44,14 +44,34 @@ SYNONYMS = {
     "use": "used použít 使用",
     "note": "comment remark description poznámka popis コメント 備考",
 }
-_TRAILING_UNIT = re.compile(r"\s*[\[(]\s*m\s*[\])]$")
+# Units as they may follow a name in brackets, once Unicode has made ″ two primes.
+_UNITS = {
+    **{unit: unit for unit in ("m", "mm", "gon", "cc", "°", "mgal")},
+    **dict.fromkeys(("g", "grad"), "gon"),
+    **dict.fromkeys(("deg", "dms", "度"), "°"),
+    **dict.fromkeys(("′′", '"', "''", "sec", "arcsec", "秒"), "″"),
+}
+_TRAILING_UNIT = re.compile(rf"\s*[\[(]\s*({'|'.join(_UNITS)})\s*[\])]$")
+IN_METRES = (
+    *("east", "north", "x", "y", "height", "ellipsoidal_height", "geoid", "hi", "ht"),
+    *("distance", "slope_distance", "dh", "dh_back", "length", "dx", "dy", "dz"),
+)
 
 
 @lru_cache(maxsize=4096)
 def column_key(name: str) -> str:
-    """A name without letter case, accents, separators or a trailing `[m]`."""
-    plain = _TRAILING_UNIT.sub("", unicodedata.normalize("NFKD", name).casefold().strip())
-    return "".join(char for char in plain if char.isalnum())
+    """A name without letter case, accents, separators or a trailing unit such as `[m]`."""
+    return "".join(char for char in _TRAILING_UNIT.sub("", _folded(name)) if char.isalnum())
+
+
+def stated_unit(name: str) -> str:
+    """The unit in brackets after a column's name: m, mm, gon, cc, °, ″ or mgal. Empty for none."""
+    match = _TRAILING_UNIT.search(_folded(name))
+    return _UNITS[match[1]] if match else ""
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFKD", name).casefold().strip()
 
 
 @lru_cache(maxsize=512)

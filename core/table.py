@@ -9,7 +9,7 @@ import numpy as np
 
 from . import cells
 from .arrays import Array, Floats, Ints, Mask, Texts
-from .columns import column_key, keys_for
+from .columns import IN_METRES, column_key, keys_for, stated_unit
 from .errors import InputError, listed
 from .i18n import tr
 from .shapes import Shapes
@@ -87,10 +87,16 @@ class Table:
 
     def numbers(self, name: str, where: Mask | None = None) -> Floats:
         """A column as floats. With `where`, other rows are NaN and are not checked."""
+        if name in IN_METRES:
+            self._require_unit(name, "m")
+        elif name.partition("_")[0] == "sd":
+            self._require_unit(name, "mm", "cc", "″")
         return self._parsed(name, where, cells.parse_number, tr("is no number"))
 
     def angles(self, name: str, unit: AngleUnit, where: Mask | None = None) -> Floats:
         """A column in radians. Numbers are in `unit`; text such as `12°34′56″` is in degrees whatever the unit."""
+        self._require_unit(name, "gon" if unit is AngleUnit.GON else "°")
+        self._require_unit(f"sd_{name}", unit.second_symbol, "mm")
         numbers = self._parsed(name, where, _number_unless_sexagesimal, tr("is no angle"))
         angles = unit.to_radians(numbers)
         self.refuse(
@@ -155,6 +161,20 @@ class Table:
         kept = {name: values for name, values in self.columns.items() if name.lower() not in replaced}
         aliases = {name: own for name, own in self.aliases.items() if own in kept and name not in added}
         return replace(self, columns={**kept, **added}, aliases=aliases)
+
+    def _require_unit(self, name: str, *expected: str) -> None:
+        """A header such as `direction [gon]` must agree with the unit in which the column is read."""
+        own = self.find(name) or ""
+        if stated_unit(own) not in ("", *expected):
+            raise InputError(
+                tr(
+                    "In {table}, the column '{column}' names another unit than {unit}, in which it is read. "
+                    "Convert it, or for angles choose their unit.",
+                    table=self.title,
+                    column=own,
+                    unit=expected[0],
+                )
+            )
 
     def _parsed(self, name: str, where: Mask | None, parse: Callable[[str], float | None], cause: str) -> Floats:
         values = np.full(len(self), np.nan)

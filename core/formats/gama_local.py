@@ -1,4 +1,4 @@
-"""The input of GNU Gama's `gama-local`: a flat network in any of eight axis conventions (Gama manual, chapter 2)."""
+"""The input of GNU Gama's `gama-local`: a flat network in any of eight axis conventions."""
 
 from __future__ import annotations
 

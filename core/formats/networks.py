@@ -29,7 +29,8 @@ from .plain_tables import read_plain_tables
 from .safe_xml import parse_xml, root_tag
 from .sinex import is_sinex, read_sinex
 from .tables import read_texts
-from .text import HEAD_LENGTH
+from .text import HEAD_LENGTH, encoding_of
+from .xlsx import ZIP_MAGIC
 
 _XML_READERS = {"gama-local": read_gama_local, "gama-xml": read_gama_local, "gnu-gama-data": read_gama_g3}
 _EMPTY_OBSERVATIONS = {"row_id": int, "from": object, "to": object, "use": int}
@@ -47,7 +48,10 @@ def read_network(
 
     `crs` is that of the file's coordinates. It takes the place of one that the file names.
     """
-    found = _recognised(Path(path), unit, encoding, crs, progress)
+    content = read_bytes(path)
+    found = _recognised(Path(path), content, unit, encoding, crs, progress)
+    if not (encoding or content.startswith(ZIP_MAGIC) or encoding_of(content).upper().startswith("UTF")):
+        found = replace(found, notes=(tr("Encoding: {encoding}.", encoding=encoding_of(content)), *found.notes))
     if not (len(found.points) or len(found.observations) or len(found.covariances)):
         empty = tr("{file} holds no points and no observations. Check that it is the right file.", file=Path(path).name)
         raise InputError(" ".join((empty, *found.warnings[:3])))
@@ -66,8 +70,10 @@ def read_network(
     )
 
 
-def _recognised(path: Path, unit: AngleUnit, encoding: str, crs: str, progress: Progress) -> ImportedNetwork:
-    texts = read_texts(read_bytes(path), path.name, encoding)
+def _recognised(
+    path: Path, content: bytes, unit: AngleUnit, encoding: str, crs: str, progress: Progress
+) -> ImportedNetwork:
+    texts = read_texts(content, path.name, encoding)
     sheet, text = next(texts)
     head = "" if sheet else text[:HEAD_LENGTH]
     if is_dynadjust(head):

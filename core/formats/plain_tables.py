@@ -47,6 +47,8 @@ def read_plain_tables(
         found.get(role, ImportedNetwork(_NO_TABLE, _NO_TABLE)) for role in ("points", "observations", "covariances")
     )
     notes = list(points.notes)
+    if len(points.points) and not points.points.has("id"):
+        warnings.append(tr("The points have no names, so they were numbered from 1."))
     if len(observations.points):
         notes.append(tr("Empty standard deviations stay empty, so that the adjustment's defaults apply."))
     return replace(
@@ -82,12 +84,13 @@ def _renamed(table: Table, names: Sequence[str]) -> dict[str, str]:
 
 
 def _points(table: Table) -> Table:
-    """The columns of coordinates stay as they are, since their meaning depends on the CRS."""
-    kept = (*_COORDINATES, "height", "astronomic_lat", "astronomic_lon")
-    names = _renamed(table, [name for name in NAMES if name not in (*kept, *_IDS[1:], *VALUES)])
-    columns = {name: table.ids() if name == "id" else table.columns[own] for own, name in names.items()}
-    if columns and "id" not in columns:
-        columns = {"id": np.arange(1, len(table) + 1).astype(str), **columns}
+    """Ids and coordinates keep their columns, since what those mean depends on the CRS and on their names."""
+    kept = (*_IDS, *_COORDINATES, *VALUES, "height", "astronomic_lat", "astronomic_lon")
+    columns = {}
+    for own, name in _renamed(table, [name for name in NAMES if name not in kept]).items():
+        columns[name] = table.numbers(name) if name.startswith("sd_") and own != name else table.columns[own]
+    if columns and not table.has("id"):
+        columns["id"] = np.arange(1, len(table) + 1).astype(str)
     return replace(table, columns=columns)
 
 
@@ -109,8 +112,8 @@ def _observations(table: Table, unit: AngleUnit) -> Table:
 
 def _plain(table: Table, own: str, name: str, unit: AngleUnit) -> Array:
     if name in _IDS:
-        return table.ids(own)
+        return table.ids(name)
     if name in ANGLES:
-        return angles_in(table.angles(own, unit), unit)
+        return angles_in(table.angles(name, unit), unit)
     is_number = meaning(name) == name and name not in (*TEXT_COLUMNS, "value", "use", "corrected")
-    return table.numbers(own) if is_number else table.columns[own]
+    return table.numbers(name) if is_number else table.columns[own]

@@ -20,32 +20,41 @@ from .coordinate_lists import read_coordinate_list, read_headless_list
 from .delimited import split_rows
 from .headers import TEXT_COLUMNS, Header, find_header, meaning
 from .imported import ImportedNetwork
-from .text import decode, fault
+from .text import HEAD_LENGTH, decode, fault
 from .xlsx import OLD_EXCEL_MAGIC, ZIP_MAGIC, unreadable_workbook, worksheets
 
 _NOT_PLAIN = re.compile(r"[^0-9eE+\-. ]")
 _GUARDED_FORMULA = re.compile(r"^'(?='*[-=+@])", re.MULTILINE)
 _EITHER_WAY = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
 _GROUPED = {",": re.compile(r"[0-9],[0-9]{3}[.,]"), ".": re.compile(r"[0-9]\.[0-9]{3}[.,]")}
-_METRES = frozenset(["", "m"])
+_METRES = frozenset(["", "-", "m", "[m]", "(m)"])
 _TOTALS = frozenset(["total", "totals", "sum", "celkem", "soucet", "suma", "合計", "計"])
 
 
 def read_table(path: str | Path, encoding: str = "", sheet: str = "") -> Table:
-    """The table of a text file, or of a workbook's `sheet` (by default its first). Rows are numbered by line.
+    """The table of a text file, or of a workbook's `sheet` (else its first with our columns).
 
-    Ids stay text. Other columns become floats where that loses nothing.
+    Rows are numbered by line. Ids stay text. Other columns become floats where that loses nothing.
     """
     name = Path(path).name
-    texts = read_texts(read_bytes(path), name, encoding)
-    found = []
-    for sheet_name, text in texts:
-        if not sheet or sheet_name in ("", sheet):
-            return table_of_text(text, name).points
-        found.append(sheet_name)
-    raise InputError(
-        tr("{file} has no sheet '{sheet}' with a table. It has: {found}.", file=name, sheet=sheet, found=listed(found))
-    )
+    sheets = dict(read_texts(read_bytes(path), name, encoding))
+    if len(sheets) > 1 and not sheet:
+        sheet = next((each for each, text in sheets.items() if _has_our_columns(text)), "")
+    if sheet and "" not in sheets and sheet not in sheets:
+        raise InputError(
+            tr(
+                "{file} has no sheet '{sheet}' with a table. It has: {found}.",
+                file=name,
+                sheet=sheet,
+                found=listed(sheets),
+            )
+        )
+    return table_of_text(sheets.get(sheet) or next(iter(sheets.values())), name).points
+
+
+def _has_our_columns(text: str) -> bool:
+    header = find_header(text[:HEAD_LENGTH].split("\n"))
+    return header is not None and header.known >= 2
 
 
 def read_texts(content: bytes, name: str, encoding: str = "") -> Iterator[tuple[str, str]]:
@@ -84,7 +93,7 @@ def table_of_text(text: str, name: str, north_first: bool = False) -> ImportedNe
 def _table(lines: list[str], header: Header, name: str) -> Table:
     cells = split_rows(lines, header, name)
     width, flat, numbers = len(header.names), cells.flat, cells.lines
-    if flat and all(column_key(cell) in _METRES and not cell.strip().isupper() for cell in flat[:width]):
+    if flat and all(cell.strip() in _METRES for cell in flat[:width]):
         flat, numbers = flat[width:], numbers[1:]
     columns: dict[str, Array] = {}
     for index, title in enumerate(header.names):

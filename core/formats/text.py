@@ -36,7 +36,7 @@ def read_text(path: str | Path, encoding: str = "") -> str:
 
 def decode(content: bytes, name: str, encoding: str = "") -> str:
     """As `read_text`, for content that has been read. A byte order mark overrules `encoding`."""
-    codec = _marked_encoding(content) or encoding.strip() or _detected_encoding(content)
+    codec = encoding_of(content, encoding)
     try:
         text = content.decode(_python_codec(codec))
     except UnicodeDecodeError as error:
@@ -49,6 +49,10 @@ def decode(content: bytes, name: str, encoding: str = "") -> str:
     if _BINARY.search(text, 0, _SAMPLE_BYTES):
         raise InputError(tr("{file} is not a text file. Check that it is the right file.", file=name))
     return text.replace("\0", "").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def encoding_of(content: bytes, named: str = "") -> str:
+    return _marked_encoding(content) or named.strip() or _detected_encoding(content)
 
 
 def encode(text: str, encoding: str) -> bytes:

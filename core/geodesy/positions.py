@@ -192,6 +192,9 @@ def _x_and_y(table: Table, crs: Crs, warnings: list[str]) -> Floats:
         return crs.from_stored(xy if as_stored > as_swapped else xy[:, ::-1])
     axes = [] if crs.definition is None else crs.definition.axis_info
     swap = any(axis.abbrev == "X" and axis.direction in ("north", "south") for axis in axes[:2])
+    # Without a CRS, a header in Japanese shows whose X it is.
+    header = "".join(table.find(name) or "" for name in ("id", "x", "height"))
+    swap |= crs.is_local and any("\u3040" <= char <= "\u9fff" for char in header)
     warnings.append(
         tr(
             "In {table}, {north} is read as north and {east} as east. "

@@ -20,7 +20,7 @@ from ..geodesy.positions import read_positions
 from ..i18n import tr
 from ..progress import SILENT, Progress
 from ..table import Table
-from .outgoing import in_the_plane, on_the_ellipsoid
+from .outgoing import in_the_plane, on_the_ellipsoid, with_default_sd
 from .reading import read_network
 from .settings import Settings
 
@@ -85,15 +85,16 @@ def export_network(
         raise InputError(tr("This format needs observations. Give them, or export a list such as .csv."))
     network = read_network(points, observations, covariances, settings.reading, progress=progress.part(0, 0.3))
     notes = []
+    if not network.observations.sd_given[network.observations.use].all():
+        network = with_default_sd(network, settings.reading, progress.part(0.3, 0.5))
+        notes.append(tr("Rows without a standard deviation were given the adjustment's default."))
     # Gama's files are often named .xml too.
     if chosen is Format.GAMA_LOCAL or (network.frame.crs.is_local and not settings.format):
         text, warnings = gama_local_text(in_the_plane(network))
         notes.append(tr("Format: {format}.", format="gama-local"))
     else:
         notes.append(tr("Format: {format}.", format="DynaML"))
-        text, warnings = dynaml_text(on_the_ellipsoid(network, settings.reading, progress.part(0.3, 0.7), notes))
-    if not network.observations.sd_given[network.observations.use].all():
-        notes.append(tr("Rows without a standard deviation were given the adjustment's default."))
+        text, warnings = dynaml_text(on_the_ellipsoid(network, settings.reading, progress.part(0.5, 0.7), notes))
     if lost := [
         column for column in ("group", "order") if any((each.texts(column) != "").any() for each in observations)
     ]:

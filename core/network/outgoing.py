@@ -16,6 +16,7 @@ from ..progress import Progress
 from ..units import wrapped
 from .diagnosis import examine
 from .equations import computed_values
+from .error_model import standard_deviations
 from .frame import Frame
 from .kinds import NAMES, codes_of
 from .network import NONE, Network, Observations
@@ -45,7 +46,7 @@ def on_the_ellipsoid(network: Network, settings: Settings, progress: Progress, n
         raise InputError(
             tr("DynaML needs a CRS on the Earth, and geocentric vectors. Set the CRS, or export as gama-local (.gkf).")
         )
-    coordinates = _completed(network, settings, progress, notes)
+    coordinates = _completed(network, settings, progress)
     placed = np.isfinite(coordinates[:, 0])
     geodetic = np.column_stack([*frame.geodetic(coordinates)[::-1], coordinates[:, 2]])
     surface = np.where(observations.surface == Surface.SEA_LEVEL, Surface.SEA_LEVEL, Surface.ELLIPSOID)
@@ -68,12 +69,23 @@ def on_the_ellipsoid(network: Network, settings: Settings, progress: Progress, n
     )
 
 
-def _completed(network: Network, settings: Settings, progress: Progress, notes: list[str]) -> Floats:
-    coordinates, observed = network.points.coordinates, network.observed_axes(network.observations.use)
-    if (np.isnan(coordinates) & observed).any():
-        coordinates = np.where(np.isnan(coordinates), examine(network, settings, progress).coordinates, coordinates)
-        notes.append(tr("Approximate coordinates were computed for the new points."))
-    if (unplaced := observed.any(axis=1) & np.isnan(coordinates[:, 0])).any():
+def with_default_sd(network: Network, settings: Settings, progress: Progress) -> Network:
+    """The error model needs the length of each sight, so it waits for start values."""
+    coordinates = _approximate(network, settings, progress)
+    sd = standard_deviations(network.observations, settings.errors, network.frame, coordinates)
+    return replace(network, observations=replace(network.observations, sd=sd))
+
+
+def _approximate(network: Network, settings: Settings, progress: Progress) -> Floats:
+    given = network.points.coordinates
+    if not (np.isnan(given) & network.observed_axes(network.observations.use)).any():
+        return given
+    return np.where(np.isnan(given), examine(network, settings, progress).coordinates, given)
+
+
+def _completed(network: Network, settings: Settings, progress: Progress) -> Floats:
+    coordinates = _approximate(network, settings, progress)
+    if (unplaced := network.observed_axes(network.observations.use).any(axis=1) & np.isnan(coordinates[:, 0])).any():
         raise InputError(
             tr(
                 "DynaML needs a position for every point. Give approximate coordinates for: {points}.",
@@ -115,7 +127,7 @@ def _wholes(observations: Observations) -> Ints:
     for first in codes_of("dx", "position_x"):
         is_part = (kind >= first) & (kind < first + 3)
         index[is_part] -= kind[is_part] - first
-    rows = observations.source * (observations.row.max() + 1) + observations.row
+    rows = 2 * (observations.source * (observations.row.max() + 1) + observations.row) + observations.use
     is_local = observations.of("position_east", "position_north", "position_height")
     for chosen, keys in ((observations.of("direction"), observations.direction_set), (is_local, rows)):
         _, firsts, inverse = np.unique(keys[chosen], return_index=True, return_inverse=True)

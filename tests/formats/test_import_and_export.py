@@ -1,0 +1,180 @@
+"""The two algorithms in QGIS, and the adjustments of what they write."""
+
+import re
+
+import numpy as np
+import pytest
+from qgis.core import QgsProcessingException
+
+from datumworks.core.formats.networks import read_network
+from datumworks.core.network.adjustment import adjust_tables
+from datumworks.core.network.export import export_network
+from datumworks.core.network.settings import Model, Settings, Sigmas
+from datumworks.core.network.tables import point_table
+from datumworks.core.table import Table
+from support.layers import as_layer, rows_by_id, rows_of
+from support.network_files import DNA_MEASUREMENTS, DNA_STATIONS, gama_local, workbook, zipped
+from support.reference_networks import (
+    by_id,
+    gama_differences,
+    gama_expected,
+    geodetic_differences,
+    geodetic_expected,
+    geodetic_tables,
+    records,
+    table_of,
+)
+
+TABLES = ("POINTS", "OBSERVATIONS", "COVARIANCES")
+POINTS = [
+    ["Číslo bodu", "Y", "X", "výška", "pevný"],
+    ["007", 742000.0, 1044000.0, 300.0, "ano"],
+    ["7", 741600.0, 1044000.0, 310.0, "ano"],
+]
+OBSERVATIONS = [
+    ["stanovisko", "cíl", "směr", "délka"],
+    ["007", "7", "0-00-00", None],
+    ["007", "<N&>", "270°00'02\"", 300.046],
+    ["7", "007", "10°", None],
+    ["7", "<N&>", "46 52 10,0", 500.069],
+]
+
+
+def imported(run, path, folder=None, **parameters):
+    """The three outputs, under the names by which an adjustment takes them, and the settings in the log."""
+    outputs = {f"OUTPUT_{name}": str(folder / f"{name}.gpkg") if folder else "memory:" for name in TABLES}
+    result = run("importnetwork", INPUT=str(path), **outputs, **parameters)
+    words = {"false": False, "true": True}
+    settings = {name: words.get(text, text) for name, text in re.findall(r"([A-Z_]{5,})=(\w+)", result.log)}
+    settings = {name: int(value) if isinstance(value, str) else value for name, value in settings.items()}
+    return {name: result[f"OUTPUT_{name}"] for name in TABLES}, settings
+
+
+def adjusted(run, tables, settings):
+    return rows_by_id(run("adjustnetwork", **tables, **settings, OUTPUT="memory:")["OUTPUT"])
+
+
+def exported_and_imported(run, tables, path, unit=0):
+    run("exportnetwork", **tables, ANGLE_UNIT=unit, OUTPUT=str(path))
+    return imported(run, path)
+
+
+def assert_same(rows, others, columns, tolerance=1e-6):
+    for name, row in rows.items():
+        assert [others[name][each] for each in columns] == pytest.approx([row[each] for each in columns], abs=tolerance)
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["scale-cov-dms", "from-to-dh", "traverse-01-es-right", "seq-dsuloha-d", "tst-tetrahedron-3-deg", "local_3d"],
+)
+def test_gama_local_agrees_with_gama_before_and_after_an_export(run, reference, tmp_path, name):
+    tables, settings = imported(run, reference / "networks" / "gama-local" / f"{name}.gkf", tmp_path, ANGLE_UNIT=1)
+    again = exported_and_imported(run, tables, tmp_path / "again.gkf", unit=1)
+    for rows in (adjusted(run, tables, settings), adjusted(run, again[0], {**again[1], "SIGMAS": settings["SIGMAS"]})):
+        assert max(gama_differences(rows, gama_expected(name))) < 0.01
+
+
+def geodetic_rows(network, name):
+    """The adjusted points, with the geoid that the peer used."""
+    given, points = by_id(geodetic_tables(name)[0]), network.points
+    if not points.has("geoid"):
+        columns = {each: [given[point][each] for point in points.ids()] for each in ("geoid", "xi", "eta")}
+        points = points.with_columns(columns)
+    sigmas = Sigmas(geodetic_expected(name)["stdev_scaling"] == "apriori")
+    settings = Settings(Model.GEOCENTRIC, refraction=0, sigmas=sigmas)
+    return by_id(point_table(adjust_tables(points, [network.observations], network.covariances, settings)))
+
+
+@pytest.mark.parametrize(
+    ("file", "tolerance"),
+    [
+        ("demo-g3-01/demo-g3-01.g3.xml", 0.01),
+        ("demo-g3-03/demo-g3-03.g3.xml", 0.01),
+        ("ghilani-gnss/ghilani-gnss.g3.xml", 0.01),
+        ("sablino1910/sablino1910.g3.xml", 1),
+        ("gnss-network/gnss-network.msr", 0.01),
+        ("gnss-network/gnss-networkmsr.xml", 0.01),
+        ("urban-network/urban-network.msr", 0.3),
+        ("urban-network/urban-networkmsr.xml", 0.3),
+    ],
+)
+def test_published_files_agree_with_their_program_before_and_after_an_export(reference, saved, file, tolerance):
+    name, network = file.split("/")[0], read_network(reference / "networks" / "geodetic" / file)
+    export = export_network("a.xml", network.points, [network.observations], network.covariances)
+    for each in (network, read_network(saved(export.content))):
+        assert max(geodetic_differences(geodetic_rows(each, name), geodetic_expected(name))) < tolerance
+
+
+@pytest.mark.parametrize("name", ["sjtsk05-dopnul", "sjtsk05-vyberova-udrzba"])
+def test_the_czech_gnss_files_give_the_published_tables(reference, name):
+    network = read_network(reference / "networks" / "geodetic" / name / f"{name}.g3.xml")
+    points, observations, _ = geodetic_tables(name)
+    for column in ("from", "to"):
+        assert network.observations.ids(column).tolist() == observations.ids(column).tolist()
+    for column in ("dx", "dy", "dz", "cxx", "cxy", "cxz", "cyy", "cyz", "czz"):
+        np.testing.assert_allclose(network.observations.numbers(column), observations.numbers(column), rtol=1e-9)
+    ours = by_id(network.points)
+    assert all(ours[row["id"]]["fix"] == row["fix"].replace("u", "h") for row in records(points))
+
+
+def test_a_workbook_gives_the_same_adjustment_imported_straight_and_exported(run, saved, tmp_path):
+    texts = ["\n".join(";".join(str(cell or "") for cell in row) for row in rows) for rows in (POINTS, OBSERVATIONS)]
+    files = {name: str(saved(text.encode("cp1250"), f"{name}.csv")) for name, text in zip(TABLES, texts)}
+    straight = adjusted(run, files, {})
+    assert (straight["<N&>"]["east"], straight["<N&>"]["north"]) == pytest.approx((-742000, -1043700), abs=0.02)
+    tables, _ = imported(run, saved(zipped(workbook({"body": POINTS, "měření": OBSERVATIONS})), "a.xlsx"))
+    assert as_layer(tables["POINTS"]).crs().authid() == "EPSG:5514"
+    assert_same(straight, adjusted(run, tables, {}), ("east", "north", "sd_east"))
+    again, _ = exported_and_imported(run, tables, tmp_path / "a.gkf")
+    # The default standard deviations are written for the start values, and the adjustment takes its own result.
+    assert_same(straight, adjusted(run, again, {}), ("east", "north"))
+
+
+def test_a_projected_network_goes_to_the_ellipsoid_unchanged(saved):
+    points = table_of([{"id": "A", "east": 700000, "north": 5500000, "height": 900, "fix": "enh"}], crs="EPSG:25832")
+    rows = [{"from": "A", "to": "B", "azimuth": 90, "distance": 2000, "surface": "projection", "dh": 0.0}]
+    export = export_network("a.xml", points, [table_of(rows)])
+    network = read_network(saved(export.content), crs="EPSG:25832")
+    result = adjust_tables(network.points, [network.observations], settings=Settings(Model.GEOCENTRIC))
+    new = by_id(point_table(result))["B"]
+    assert (new["east"], new["north"]) == pytest.approx((702000, 5500000), abs=1e-4)
+    assert "DynAdjust may not know the reference frame EPSG:4258." in export.warnings
+
+
+def test_sets_ignored_rows_and_positions_survive_dynaml(saved):
+    saved(DNA_STATIONS, "a.stn")
+    network = read_network(saved(DNA_MEASUREMENTS, "a.msr"))
+    again = read_network(saved(export_network("b.xml", network.points, [network.observations]).content, "b.xml"))
+    assert again.observations.numbers("use").tolist() == [1, 1, 0, 1, 1, 1, 1]
+    for column in set(network.observations.columns) - {"from", "to", "set", "surface", "line"}:
+        ours, theirs = (np.sort(each.observations.numbers(column)) for each in (network, again))
+        np.testing.assert_allclose(theirs, ours, rtol=1e-9, atol=1e-15)
+
+
+def test_what_gama_cannot_hold_is_named():
+    points = Table({"id": ["A", "B"], "east": [0.0, 9.0], "north": [0.0, 0.0], "fix": ["en", "n"], "geoid": [1.0, 1.0]})
+    sight = {"from": "A", "to": "B", "distance": 9, "dh": 1, "sd": 2, "group": "old"}
+    observations = table_of([{**sight, "row_id": 1}, {**sight, "use": 0}, {"from": "B", "position_east": 9}])
+    link = {"first": 1, "first_kind": "distance", "second": 1, "second_kind": "dh", "covariance": 1}
+    warnings = "\n".join(export_network("a.gkf", points, [observations], table_of([link])).warnings)
+    for part in ("covariances of these rows: 1.", "position_east of these rows", "fix or datum: B.", "left out: 2."):
+        assert part in warnings
+    assert "columns geoid" in warnings and "columns group" in warnings
+
+
+def test_imported_layers_have_geometry_and_every_output_can_be_skipped(run, saved):
+    path = saved(gama_local(axes="sw"))
+    tables, _ = imported(run, path)
+    assert rows_by_id(tables["POINTS"])["A"]["geometry"].asWkt() == "Point (-20 -10)"
+    lines = [row["geometry"].asWkt() for row in rows_of(tables["OBSERVATIONS"])]
+    assert lines[:2] == ["LineString (-20 -10, -20 -110)", ""]
+    assert "Points: 3. Observations: 6." in run("importnetwork", INPUT=str(path)).log
+
+
+def test_a_refused_export_leaves_the_old_file(run, saved):
+    tables, _ = imported(run, saved(gama_local()))
+    old = saved("old", "a.xml")
+    with pytest.raises(QgsProcessingException, match="DynaML needs a CRS"):
+        run("exportnetwork", **tables, FORMAT=2, OUTPUT=str(old))
+    assert old.read_text() == "old"
