@@ -38,7 +38,8 @@ def _ranked(adjustment: Adjustment) -> list[str]:
     results, network = adjustment.observations, adjustment.network
     test = np.nan_to_num(np.abs(results.w))
     suspects = np.flatnonzero((results.status == Status.SUSPECT) & (test > 0))
-    if not len(suspects):
+    # A large network has suspects by chance alone; the report lists them, but they are no cause for alarm.
+    if not len(suspects) or (len(test) > _MANY and test.max() ** 2 < _beyond_chance(adjustment)):
         return []
     suspects = suspects[np.argsort(-test[suspects], kind="stable")]
 
@@ -62,6 +63,11 @@ def _ranked(adjustment: Adjustment) -> list[str]:
     elif len(suspects) > 1:
         message += " " + tr("One blunder raises the residuals around it, so check the first, then adjust again.")
     return [message]
+
+
+def _beyond_chance(adjustment: Adjustment) -> float:
+    """The w² that the worst of all the observations exceeds about as rarely as a single one fails its test."""
+    return float(adjustment.summary.critical_w**2 + 2 * np.log(len(adjustment.observations.w)))
 
 
 def _fixed_points(adjustment: Adjustment, readjust: Readjust) -> list[str]:
@@ -99,8 +105,7 @@ def _strained(adjustment: Adjustment, fixed: Mask) -> Ints:
     """The fixed points whose observations fit worst, and worse than chance allows among so many."""
     observations, results = adjustment.network.observations, adjustment.observations
     test = np.nan_to_num(np.where(results.status == Status.REJECTED, results.residual / results.sd, results.w)) ** 2
-    limit = adjustment.summary.critical_w**2
-    rows = np.flatnonzero(test > limit)
+    rows = np.flatnonzero(test > adjustment.summary.critical_w**2)
     ends = np.concatenate([observations.start[rows], observations.end[rows], observations.back[rows]])
     ends, tests = ends[ends != NONE], np.tile(test[rows], 3)[ends != NONE]
     worst: Floats = np.zeros(len(fixed))
@@ -108,7 +113,7 @@ def _strained(adjustment: Adjustment, fixed: Mask) -> Ints:
     # A fixed point's error shows most in its own observations, and in more than one of them.
     chosen = fixed & (worst > 0.3 * test.max())
     if len(test) > _MANY:
-        chosen &= (worst > limit + 2 * np.log(len(test))) & (np.bincount(ends, minlength=len(fixed)) > 1)
+        chosen &= (worst > _beyond_chance(adjustment)) & (np.bincount(ends, minlength=len(fixed)) > 1)
     points = np.flatnonzero(chosen)
     return points[np.argsort(-worst[points], kind="stable")][:_MOST_RELEASED]
 

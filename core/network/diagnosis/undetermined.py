@@ -48,18 +48,12 @@ def explain_undetermined(
 def _of_position(network: Network, group: Ints, rows: Ints, placement: Placement | None) -> str:
     own = network.observations.take(rows)
     others = np.setdiff1d(np.concatenate([own.start, own.end, own.back]), [*group, NONE])
+    if placement is not None and (mirrored := _of_two_places(network, placement, group, rows)):
+        return mirrored
     if len(group) > 1:
         return _of_group(network, group, rows, others, placement is not None)
     named = {"point": network.points.ids[group[0]], "rows": rows_of(network, rows)}
     angular, lengths = own.of(*_ANGULAR), own.of(*_LENGTHS)
-    if placement is not None and (places := _mirror_places(network, placement, int(group[0]))):
-        return tr(
-            "Point {point} fits its observations ({rows}) at two places: {first} and {second}. "
-            "Give it approximate coordinates, or add an observation from another station.",
-            first=places[0],
-            second=places[1],
-            **named,
-        )
     if len(rows) == 1 and angular[0]:
         return tr(
             "Point {point} is seen by one direction only ({rows}), which cannot fix it. "
@@ -158,13 +152,29 @@ def _if_unlisted(network: Network, group: Ints) -> str:
     return " " + tr("It is not in {table}: check its id.", table=points.table.title)
 
 
-def _mirror_places(network: Network, placement: Placement, point: int) -> list[str]:
-    """The two places that fit a point equally, or none."""
-    rows, near = placement.survey.around(np.arange(len(placement.flat)) == point).compact()
-    plane, places = in_plane(rows, placement.flat[near]), as_complex(placement.flat[near])
+def _of_two_places(network: Network, placement: Placement, group: Ints, rows: Ints) -> str:
+    """About a point of the group that fits two places equally well. Empty if there is none."""
+    survey, near = placement.survey.around(np.isin(np.arange(len(placement.flat)), group)).compact()
+    plane, places = in_plane(survey, placement.flat[near]), as_complex(placement.flat[near])
     zero = orientations(plane.of(DIRECTION), places, plane.circles)
     zero[NORTH] = 0.0
     found = crossings(plane, places, zero)
-    own = (near[found.point] == point) & found.is_mirrored
-    both = as_coordinates(np.concatenate([found.place[own], found.mirror[own]]))
-    return [position(network, each) for each in placement.chart.in_frame(both)]
+    mirrored = np.flatnonzero(np.isin(near[found.point], group) & found.is_mirrored & found.is_crossing)
+    if not len(mirrored):
+        return ""
+    which = mirrored[0]
+    point = near[found.point[which]]
+    first, second = placement.chart.in_frame(as_coordinates(np.array([found.place[which], found.mirror[which]])))
+    message = tr(
+        "Point {point} fits its observations ({rows}) at two places: {first} and {second}. "
+        "Give it approximate coordinates, or add an observation from another station.",
+        point=network.points.ids[point],
+        rows=rows_of(network, np.intersect1d(rows, rows_at(network, np.array([point]), network.observations.use))),
+        first=position(network, first),
+        second=position(network, second),
+    )
+    if len(group) == 1:
+        return message
+    return (
+        message + " " + tr("Undetermined with it: {points}.", points=listed(network.points.ids[group[group != point]]))
+    )

@@ -27,7 +27,7 @@ from .survey import (
     orientations,
 )
 
-_STRONG, _WEAK = 0.15, 1e-3  # sines of the angle between two loci
+_STRONG = 0.15  # sine of the angle between two loci
 _LEAST_BODY = 4  # points; waves place smaller bodies as quickly
 _WAVES_PER_POLISH, _WAVES_POLISHED = 3, 9
 _MOST_FRAMES = 25  # that fail, in one gap
@@ -87,7 +87,7 @@ def _grown(plane: Survey, bodies: Bodies, places: Array, has_north: bool, progre
             if has_north and wave == 0 and _bridge_gaps(plane, places, progress):
                 continue
             places = as_complex(searched(plane, as_coordinates(places), has_north, progress))
-            if np.isnan(places[missing]).all() and not _accept(found, places, ~found.is_mirrored & _crosses(found)):
+            if np.isnan(places[missing]).all() and not _accept(found, places, ~found.is_mirrored & found.is_crossing):
                 break
         wave += 1
         wave_of[missing & ~np.isnan(places)] = wave
@@ -111,11 +111,6 @@ def _sure(found: Crossings) -> Mask:
     """Checked points go first: while they last, one that a blunder would misplace can gain a check."""
     clear = ~found.is_contested & (found.strength > _STRONG)
     return clear & found.is_checked if (clear & found.is_checked).any() else clear
-
-
-def _crosses(found: Crossings) -> Mask:
-    """Loci that only touch still give a place if they are two circles, whose crossings then coincide."""
-    return (found.strength > _WEAK) | (np.abs(found.place - found.mirror) < 1e-6)
 
 
 def _accept(found: Crossings, places: Array, chosen: Mask) -> bool:

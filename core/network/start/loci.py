@@ -18,6 +18,7 @@ from .survey import DIRECTION, DISTANCE, Survey, discord
 _RAY, _CIRCLE, _ARC = range(3)
 _MOST_LOCI = 9
 _BATCH = 2000  # points
+_WEAKEST = 1e-3  # sine of the angle between two loci
 _FITS = 30.0  # standard deviations
 MARGIN = 2.5  # of discord between two places, as from a misclosure of about three standard deviations
 
@@ -33,6 +34,11 @@ class Crossings:
     is_mirrored: Mask  # the other crossing fits as well
     is_contested: Mask  # some distant candidate fits as well
     is_checked: Mask  # a third locus passes through it
+
+    @property
+    def is_crossing(self) -> Mask:
+        """Loci that run together give no place; circles that only touch do, and both crossings are then one."""
+        return (self.strength > _WEAKEST) | (np.abs(self.place - self.mirror) < 1e-6)
 
 
 @dataclass(frozen=True)

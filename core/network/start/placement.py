@@ -18,6 +18,7 @@ from .survey import Survey, as_complex, misclosures
 
 _MOST_PASSES = 6
 _SETTLED = 10_000.0  # m: places that are wrong by less spoil no reduction noticeably
+_PRECISE = 0.2  # m, the sd of an observed position
 _POSITIONS = ("position_east", "position_north", "position_height")
 
 
@@ -38,10 +39,23 @@ class Placement:
 
 def place(network: Network, progress: Progress = SILENT) -> Placement:
     """Keep the given coordinates, and find the missing ones from the observations in use."""
-    known = _with_vectors(network, _with_positions(network))
-    observations = network.observations
+    observations, given = network.observations, network.points.coordinates
+    positions = observations.of(*_POSITIONS, "position_x") & observations.use
+    precise = positions & ~(observations.sd > _PRECISE)
     firm = np.all(network.points.fixed[:, :2], axis=1)
-    firm[observations.start[observations.of("position_east", "position_x") & observations.use]] = True
+    firm[observations.start[precise & observations.of("position_east", "position_x")]] = True
+
+    # A position from a hand-held receiver would bend the start values, so it serves only where nothing else does.
+    known = _with_positions(network, given, precise)
+    if (positions == precise).all():
+        return _from_known(network, known, firm, progress)
+    if np.count_nonzero(~np.isnan(known[:, 0])) > 1:
+        known = _from_known(network, known, firm, progress.part(0, 0.5)).coordinates
+    return _from_known(network, _with_positions(network, known, positions), firm, progress.part(0.5, 1))
+
+
+def _from_known(network: Network, known: Floats, firm: Mask, progress: Progress) -> Placement:
+    known = _with_vectors(network, known)
     chart = Chart.about(network.frame, known)
     given = flat = chart.flat(known)
     survey = flattened(network, chart, given)
@@ -67,14 +81,18 @@ def _moved(before: Floats, after: Floats) -> float:
     return float(np.nan_to_num(np.abs(new - np.where(placed, old, middle))).max(initial=0.0))
 
 
-def _with_positions(network: Network) -> Floats:
-    observations, coordinates = network.observations, network.points.coordinates
+def _with_positions(network: Network, coordinates: Floats, chosen: Mask) -> Floats:
+    """The coordinates, with their gaps filled from the chosen observations of positions."""
+    if not chosen.any():
+        return coordinates
+    observations = network.observations
     rows, xyz = triples(observations, "position_x")
+    rows, xyz = rows[chosen[rows]], xyz[chosen[rows]]
     observed = np.full(coordinates.shape, np.nan)
     points = observations.start[rows]
     values = _from_cartesian(network, xyz, network.points.geoid[points] + observations.instrument_height[rows])
     for axis, name in enumerate(_POSITIONS):
-        own = observations.of(name) & observations.use
+        own = observations.of(name) & chosen
         group, value = np.append(points, observations.start[own]), np.append(values[:, axis], observations.value[own])
         observed[:, axis] = weighted_medians(group, value, np.ones(len(value)), len(observed))
     coordinates = np.where(np.isnan(coordinates), observed, coordinates)

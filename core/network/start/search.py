@@ -10,9 +10,10 @@ import numpy as np
 from ...arrays import Floats, Ints, Mask
 from ...progress import Progress
 from ...units import wrapped
-from .survey import DIRECTION, DISTANCE, NORTH, SLOPE, Survey, linearised
+from .survey import DIRECTION, DISTANCE, NORTH, SLOPE, Survey, as_complex, as_coordinates, linearised
 
 _STARTS = 96
+_LEAST_HITS = 4
 _STEPS = 40
 _PATCH_SIZES = (6, 14)
 _MOST_FAILURES = 30  # patches of one size
@@ -92,26 +93,20 @@ def _unique(rows: Survey, coordinates: Floats, free: Mask, has_north: bool) -> F
     anchors = coordinates[~np.isnan(coordinates[:, 0]), :2]
     if not free.any() or not len(anchors):
         return coordinates
-    lengths = rows.of(DISTANCE, SLOPE).value
-    sight = float(np.median(lengths) if len(lengths) else np.ptp(anchors, axis=0).max()) or 1.0
-    trials = _random_starts(coordinates, free, max(sight, float(np.ptp(anchors, axis=0).max()) / 2))
-    trials, cost, normal = _descended(rows, trials, free, has_north)
-
-    # A point on top of a station, or far away, satisfies any direction.
-    level = np.linalg.norm((trials[:, rows.end] - trials[:, rows.start])[:, rows.kind == DIRECTION, :2], axis=2)
-    cost[((level < 1e-3 * sight) | (level > 1e3 * sight)).any(axis=1) | np.isnan(cost)] = np.inf
-    best = int(np.argmin(cost))
-    good = trials[cost <= 4 * cost[best] + 10][:, free]
-    ridge = np.eye(free.sum()) / (1e3 * sight) ** 2 + np.diag(1e-14 * np.diag(normal[best]))
-    sd = np.sqrt(np.abs(np.diag(np.linalg.pinv(normal[best] + ridge, rcond=0.0, hermitian=True))))
-    doubt = np.zeros(free.shape)
-    doubt[free] = np.maximum(np.ptp(good, axis=0), sd / 5) if np.isfinite(cost[best]) else np.inf
-    doubt[:, :2] = doubt[:, :2].max(axis=1, keepdims=True)
-    return np.where(free & (doubt < _SAME_PLACE * sight), trials[best], coordinates)
+    lengths, extent = rows.of(DISTANCE, SLOPE).value, float(np.ptp(anchors, axis=0).max())
+    sight = float(np.median(lengths) if len(lengths) else extent) or 1.0
+    patch, random = _Patch(rows, free, has_north, sight), np.random.default_rng(0)
+    starts = _random_starts(coordinates, free, max(sight, extent / 2), random)
+    if not patch.rigid(starts[:3]).any():
+        return coordinates
+    trials, cost = patch.descended(starts)
+    if patch.agreed(trials, cost).any():
+        more = patch.descended(_variations(trials[np.argmin(cost)], starts, free, random))
+        trials, cost = np.concatenate([trials, more[0]]), np.concatenate([cost, more[1]])
+    return np.where(patch.agreed(trials, cost), trials[np.argmin(cost)], coordinates)
 
 
-def _random_starts(coordinates: Floats, free: Mask, size: float) -> Floats:
-    random = np.random.default_rng(0)
+def _random_starts(coordinates: Floats, free: Mask, size: float, random: np.random.Generator) -> Floats:
     known = ~np.isnan(coordinates)
     centre = np.where(known, coordinates, 0.0).sum(axis=0) / np.maximum(known.sum(axis=0), 1)
     spread = size * np.exp(random.uniform(-1.0, 1.0, (_STARTS, 1, 1)))
@@ -119,32 +114,87 @@ def _random_starts(coordinates: Floats, free: Mask, size: float) -> Floats:
     return np.where(free, centre + spread * (together + apart) * [0.7, 0.7, 0.3], coordinates)
 
 
-def _descended(rows: Survey, trials: Floats, free: Mask, has_north: bool) -> tuple[Floats, Floats, Floats]:
-    """Levenberg-Marquardt from all starts at once. Returns their ends, sums of squares and normal matrices."""
-    point, axis = np.nonzero(free)
-    signs = (rows.end[:, None] == point).astype(float) - (rows.start[:, None] == point)
-    is_direction = rows.kind == DIRECTION
-    turning = is_direction & ((rows.circle != NORTH) | (not has_north))
-    mean = ((rows.circle[:, None] == rows.circle) & turning & turning[:, None]) / rows.sd**2
-    mean /= np.maximum(mean.sum(axis=1, keepdims=True), 1e-300)
+def _variations(best: Floats, starts: Floats, free: Mask, random: np.random.Generator) -> Floats:
+    """Starts that seek a second solution: the best one mirrored, whole or in part, and partly scattered."""
+    places = as_complex(best)
+    placed = np.flatnonzero(~np.isnan(places))
+    anchors = placed[~free[placed, 0]]
+    ends = np.where(np.arange(_STARTS) % 2, *(random.choice(each, (2, _STARTS)) for each in (anchors, placed)))
+    origin, axis = places[ends[0], None], np.exp(1j * np.angle(places[ends[1]] - places[ends[0]]))[:, None]
+    relative = (places - origin) / axis
+    is_folded = (relative.imag > 0) | (random.random((_STARTS, 1)) < 0.5)
+    mirrored = as_coordinates(np.where(is_folded, origin + relative.conj() * axis, places))
+    mirrored[..., 2] = np.where(random.random((_STARTS, 1)) < 0.5, best[:, 2], starts[..., 2])
+    is_scattered = random.random((_STARTS, len(best), 1)) < 0.4 * (np.arange(_STARTS) % 3 == 0)[:, None, None]
+    return np.where(free, np.where(is_scattered, starts, mirrored), best)
 
-    def evaluated(trials: Floats) -> tuple[Floats, Floats]:
-        misclosure, gradient = linearised(rows, trials)
-        design = gradient[:, :, axis] * signs
-        if turning.any():
-            misclosure = misclosure - turning * np.angle(np.exp(1j * misclosure) @ mean.T)
-            design = design - mean @ design
-        return np.where(is_direction, wrapped(misclosure), misclosure) / rows.sd, design / rows.sd[:, None]
 
-    scaled, design = evaluated(trials)
-    damping = np.full(len(trials), 0.1)
-    for _ in range(_STEPS):
-        normal = design.transpose(0, 2, 1) @ design
-        ridge = (damping * np.trace(normal, axis1=1, axis2=2) / len(point) + 1e-30)[:, None, None] * np.eye(len(point))
-        moved = trials.copy()
-        moved[:, free] += np.linalg.solve(normal + ridge, design.transpose(0, 2, 1) @ scaled[..., None])[..., 0]
-        new_scaled, new_design = evaluated(moved)
-        better = np.square(new_scaled).sum(axis=1) < np.square(scaled).sum(axis=1)
-        trials[better], scaled[better], design[better] = moved[better], new_scaled[better], new_design[better]
-        damping = np.clip(damping * np.where(better, 0.15, 6.0), 1e-12, 1e6)
-    return trials, np.square(scaled).sum(axis=1), design.transpose(0, 2, 1) @ design
+class _Patch:
+    """The equations of a patch, for many trial coordinates at once. Orientations are eliminated."""
+
+    def __init__(self, rows: Survey, free: Mask, has_north: bool, sight: float) -> None:
+        self._rows, self._free, self._sight = rows, free, sight
+        point, self._axis = np.nonzero(free)
+        self._signs = (rows.end[:, None] == point).astype(float) - (rows.start[:, None] == point)
+        self._is_direction = rows.kind == DIRECTION
+        self._turning = self._is_direction & ((rows.circle != NORTH) | (not has_north))
+        weights = ((rows.circle[:, None] == rows.circle) & self._turning & self._turning[:, None]) / rows.sd**2
+        self._mean = weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
+
+    def rigid(self, trials: Floats) -> Mask:
+        """The unknowns that no motion within the equations' null space moves, at one of these trials at least."""
+        design = self._evaluated(trials)[1]
+        _, strength, motions = np.linalg.svd(design.transpose(0, 2, 1) @ design)
+        is_free = strength <= 1e-13 * strength[:, :1]
+        return np.any((np.square(motions) * is_free[..., None]).sum(axis=1) < 1e-6, axis=0)
+
+    def descended(self, starts: Floats) -> tuple[Floats, Floats]:
+        """Where Levenberg-Marquardt steps lead from each start, and the sum of squares there."""
+        trials, active = starts.copy(), np.arange(len(starts))
+        scaled, design = self._evaluated(trials)
+        cost, damping = np.square(scaled).sum(axis=1), np.full(len(trials), 0.1)
+        for _ in range(_STEPS):
+            transposed = design[active].transpose(0, 2, 1)
+            normal = transposed @ design[active]
+            ridge = damping[active] * np.trace(normal, axis1=1, axis2=2) / len(self._axis) + 1e-30
+            normal += ridge[:, None, None] * np.eye(len(self._axis))
+            moved = trials[active]
+            moved[:, self._free] += np.linalg.solve(normal, transposed @ scaled[active, :, None])[..., 0]
+            new_scaled, new_design = self._evaluated(moved)
+            gain = cost[active] - np.square(new_scaled).sum(axis=1)
+            better, chosen = gain > 0, active[gain > 0]
+            trials[chosen], scaled[chosen], design[chosen] = moved[better], new_scaled[better], new_design[better]
+            cost[chosen] -= gain[better]
+            damping[active] = np.clip(damping[active] * np.where(better, 0.15, 6.0), 1e-12, 1e6)
+            active = active[(np.abs(gain) > 1e-3 * (cost[active] + 1)) | (damping[active] > 1e-4)]
+            if not len(active):
+                break
+        # A point on top of a station, or far away, satisfies any direction.
+        sights = (trials[:, self._rows.end] - trials[:, self._rows.start])[:, self._is_direction, :2]
+        level = np.linalg.norm(sights, axis=2) / self._sight
+        return trials, np.where(((level < 1e-3) | (level > 1e3)).any(axis=1) | np.isnan(cost), np.inf, cost)
+
+    def agreed(self, trials: Floats, cost: Floats) -> Mask:
+        """(n, 3): the free coordinates on which all good trials agree, and which the observations hold well."""
+        best = int(np.argmin(cost))
+        good = trials[np.isfinite(cost) & (cost <= 4 * cost[best] + 10)][:, self._free]
+        # Where few starts end well, a second solution may have been missed.
+        if len(good) < _LEAST_HITS:
+            return np.zeros_like(self._free)
+        design = self._evaluated(trials[[best]])[1][0]
+        strength, motions = np.linalg.eigh(design.T @ design)
+        sd = np.sqrt(np.square(motions) @ (1 / np.maximum(strength, (1e3 * self._sight) ** -2)))
+        doubt = np.zeros(self._free.shape)
+        doubt[self._free] = np.maximum(np.ptp(good, axis=0), sd / 5)
+        doubt[:, :2] = doubt[:, :2].max(axis=1, keepdims=True)
+        return self._free & (doubt < _SAME_PLACE * self._sight)
+
+    def _evaluated(self, trials: Floats) -> tuple[Floats, Floats]:
+        """The misclosures and the design matrices, in standard deviations."""
+        misclosure, gradient = linearised(self._rows, trials)
+        design = gradient[:, :, self._axis] * self._signs
+        if self._turning.any():
+            misclosure = misclosure - self._turning * np.angle(np.exp(1j * misclosure) @ self._mean.T)
+            design = design - self._mean @ design
+        misclosure = np.where(self._is_direction, wrapped(misclosure), misclosure)
+        return misclosure / self._rows.sd, design / self._rows.sd[:, None]
