@@ -26,7 +26,7 @@ def comparison_report(comparison: Comparison, settings: RunSettings = ()) -> str
         comparison.summary,
         [
             tr(
-                "The confidence is {percent} %, so about one unmoved point in {count} is flagged by chance.",
+                "The confidence is {percent} %, so up to one unmoved point in {count} is flagged by chance.",
                 percent=f"{100 * comparison.settings.confidence:g}",
                 count=round(1 / comparison.limits.alpha),
             )
@@ -46,9 +46,12 @@ def comparison_report(comparison: Comparison, settings: RunSettings = ()) -> str
 def enlargement(comparison: Comparison) -> float:
     """The factor for arrows and ellipses, on the map and in the report."""
     plan = comparison.plan[~np.isnan(comparison.plan[:, 0])]
-    spread = np.sqrt(np.maximum(comparison.covariance[:, [0, 1], [0, 1]].max(axis=1), 0) * comparison.limits.of(2))
+    spread = np.sqrt(
+        np.maximum(comparison.covariance[:, [0, 1], [0, 1]].max(axis=1), 0) * comparison.critical(HORIZONTAL, 2)
+    )
     sizes = np.maximum(np.hypot(*comparison.displacements[:, HORIZONTAL].T), spread)
-    return palette.suitable_enlargement(float(np.ptp(plan, axis=0).max()) if len(plan) else 0.0, sizes)
+    # Larger than usual, so that the ellipses show beside arrows that are several times longer.
+    return palette.suitable_enlargement(2.5 * float(np.ptp(plan, axis=0).max()) if len(plan) else 0.0, sizes)
 
 
 def _frame(page: Page, comparison: Comparison) -> None:
@@ -117,7 +120,7 @@ def _heights(page: Page, comparison: Comparison, rows: Ints) -> None:
         Plot(tr("Point, in the order of the table"), tr("Change of height (mm)")),
         comparison.ratios(VERTICAL)[rows] > 1,
     )
-    reach = np.sqrt(np.maximum(comparison.covariance[rows, 2, 2], 0) * comparison.limits.of(1)) / MM
+    reach = np.sqrt(np.maximum(comparison.covariance[rows, 2, 2], 0) * comparison.critical(VERTICAL, 1)[rows]) / MM
     plot.lines(xy[:, None] + reach[:, None, None] * [[0, -1], [0, 1]], palette.ELLIPSE, tr("Confidence interval"))
     plot.points(xy[~moved], palette.MUTED, tr("Not significant"))
     plot.points(xy[moved], palette.BAD, tr("Significant"))

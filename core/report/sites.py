@@ -18,7 +18,7 @@ from .plots import Plot
 def reference_point_report(result: ReferencePoint, settings: RunSettings = ()) -> str:
     page, point, targets = Page(tr("Reference point")), point_table(result), result.targets
     headline = tr(
-        "{id} is fitted to {count} target positions, which miss it by {rms} mm (RMS).",
+        "{id} is fitted to {count} target positions, with residuals of {rms} mm (RMS).",
         id=result.site.ids[-1],
         count=int(targets.used.sum()),
         rms=f"{result.rms / MM:.2f}",
@@ -61,8 +61,10 @@ def tie_report(tie: Tie, settings: RunSettings = (), warnings: tuple[str, ...] =
     plot.lines(plan[None, ends or [tie.origin]], palette.ARROW, tr("Tie") if ends else "", width=2)
     plot.points(plan, palette.NEW, tr("Point"), radius=2)
     plot.points(plan[[tie.origin]], palette.INK, tr("Origin"), "triangle", 5)
-    # The points of a telescope crowd around the one that matters, so the ends are named first.
-    order = np.concatenate([ends, [tie.origin], np.arange(len(ids))]).astype(int)[:200]
+    # A telescope's targets crowd around the end of the tie, and would cover its name.
+    named = [*ends, tie.origin]
+    clearance = np.linalg.norm(plan[:, None] - plan[named], axis=2).min(axis=1)
+    order = np.append(named, np.flatnonzero(clearance > 0.08 * np.nanmax(np.abs(plan))))[:200]
     plot.labels(plan[order], list(ids[order]))
     page.figure(plot, tr("True north is up."))
     page.heading(tr("Geocentric coordinates"))

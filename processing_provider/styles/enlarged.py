@@ -23,6 +23,7 @@ from .symbols import tinted_fill
 
 VARIABLE = "datumworks_enlargement"
 FACTOR = f"to_real(@{VARIABLE})"
+_IS_FEATURE = "$id > -1e18"  # the legend draws its patch as a feature without an id, and must not enlarge that
 _IN_LABEL = re.compile(r" ×[0-9.e+]+$")
 
 
@@ -41,7 +42,9 @@ def enlarged(factor: float, *rules: tuple[str, str, str, QgsSymbol]) -> Style:
     def style(layer: QgsVectorLayer) -> None:
         root = QgsRuleBasedRenderer.Rule(None)
         for label, condition, geometry, drawn in rules:
-            generator = QgsGeometryGeneratorSymbolLayer.create({"geometryModifier": geometry})
+            generator = QgsGeometryGeneratorSymbolLayer.create(
+                {"geometryModifier": f"if({_IS_FEATURE}, {geometry}, $geometry)"}
+            )
             generator.setSymbolType(drawn.type())
             generator.setSubSymbol(drawn.clone())
             symbol = QgsSymbol.defaultSymbol(layer.geometryType())

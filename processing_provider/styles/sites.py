@@ -44,17 +44,17 @@ def moved_points(layer: QgsVectorLayer) -> None:
     """A change of height has no arrow, so the marker shows it."""
     if not layer.isSpatial():
         return
-    sunk = marker("triangle", palette.NEW, 4.2)
+    sunk = marker("triangle", palette.NEW, 2.8)
     sunk.setAngle(180)
     categorise(
         layer,
         "CASE WHEN significant IS NULL THEN 'untested' WHEN significant = 0 THEN 'still' "
         "WHEN significant_vertical = 1 THEN if(d_height > 0, 'risen', 'sunk') ELSE 'moved' END",
         [
-            ("untested", tr("Not tested"), marker("circle", palette.MUTED, 2.2)),
-            ("still", tr("Not significant"), marker("circle", palette.GOOD, 2.4)),
-            ("moved", tr("Moved"), marker("circle", palette.BAD, 3)),
-            ("risen", tr("Risen"), marker("triangle", palette.DOUBTFUL, 4.2)),
+            ("untested", tr("Not tested"), marker("circle", palette.MUTED, 1.6)),
+            ("still", tr("Not significant"), marker("circle", palette.GOOD, 1.6)),
+            ("moved", tr("Moved"), marker("circle", palette.BAD, 2)),
+            ("risen", tr("Risen"), marker("triangle", palette.DOUBTFUL, 2.8)),
             ("sunk", tr("Sunk"), sunk),
         ],
     )
@@ -63,8 +63,9 @@ def moved_points(layer: QgsVectorLayer) -> None:
 
 
 def movement_arrows(factor: float) -> Style:
+    """What is not significant is mostly shorter than an arrow's head, so it is a plain line."""
     return enlarged.enlarged(
         factor,
-        (tr("Not significant"), "significant_horizontal IS NOT 1", enlarged.FROM_START, enlarged.arrow(palette.MUTED)),
+        (tr("Not significant"), "significant_horizontal IS NOT 1", enlarged.FROM_START, line(palette.INK, 0.25)),
         (tr("Significant"), "significant_horizontal = 1", enlarged.FROM_START, enlarged.arrow(palette.BAD)),
     )

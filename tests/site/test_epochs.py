@@ -131,14 +131,15 @@ def test_the_moved_points_are_found_even_as_a_block(movers, angle, together, see
     np.testing.assert_allclose(columns(table, *MOVES), 1000 * moves, rtol=0, atol=1.5)
 
 
-@pytest.mark.parametrize("frame", [GIVEN, STABLE], ids=["given", "stable"])
-def test_one_unmoved_point_in_twenty_is_flagged_in_a_large_network(frame):
+def test_false_alarms_in_a_large_network():
     random = np.random.default_rng(5)
     before, slides = random.uniform(0, 5000, (4000, 3)), np.arange(4000) < 1000
     after = before + random.normal(0, np.sqrt(2) * 1e-3, before.shape) + np.outer(slides, [0.03, 0.01, -0.02])
-    table = compared(points_table(range(4000), before, 1), points_table(range(4000), after, 1), frame)
-    assert (table.numbers("significant")[slides] == 1).all()
-    assert table.numbers("significant")[~slides].mean() == pytest.approx(0.05, abs=3 * np.sqrt(0.05 * 0.95 / 3000))
+    tables = [points_table(range(4000), each, 1) for each in (before, after)]
+    given, stable = (compared(*tables, frame).numbers("significant") for frame in (GIVEN, STABLE))
+    assert given[slides].all() and stable[slides].all()
+    assert given[~slides].mean() == pytest.approx(0.05, abs=3 * np.sqrt(0.05 * 0.95 / 3000))
+    assert stable[~slides].mean() < 0.05
 
 
 def test_only_reference_points_may_hold_the_frame():

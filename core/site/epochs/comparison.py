@@ -13,6 +13,7 @@ from ...cells import normalised
 from ...errors import InputError, listed
 from ...formats.solution import Solution
 from ...i18n import tr
+from ...lsq.significance import alpha_for_each
 from ...progress import SILENT, Progress
 from ...table import Table
 from ..covariance import Covariance
@@ -40,7 +41,8 @@ def compare_epochs(
     overlays, axis = [], None
     if settings.frame is DatumFrame.STABLE_POINTS:
         candidates = _candidates(before, settings)[pairs.rows]
-        overlays = [frames.on_stable_points(pairs, part, candidates, limits, progress) for part in _parts(pairs)]
+        shared = replace(limits, alpha=alpha_for_each(limits.alpha, len(_parts(pairs))))
+        overlays = [frames.on_stable_points(pairs, part, candidates, shared, progress) for part in _parts(pairs)]
     elif settings.frame is DatumFrame.ORIGIN_AND_AXIS:
         overlays, axis = _on_origin(pairs, ids, settings)
     displacements, covariance = frames.displacements(pairs, overlays)

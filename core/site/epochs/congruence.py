@@ -62,7 +62,9 @@ def _refined(epochs: Epochs, members: Mask, limits: Limits, progress: Progress) 
         test, suspicion = _test(epochs, members, limits)
         if test.passed and suspicion.max() <= 1:
             break
-        members[np.flatnonzero(members)[np.argsort(-suspicion)[: 1 + int(_BATCH * test.count)]]] = False
+        leaving = 1 + int(_BATCH * test.count)
+        leaving = min(leaving, int((suspicion > 1).sum()) or leaving)
+        members[np.flatnonzero(members)[np.argsort(-suspicion)[:leaving]]] = False
     motion = Motion.fitted(epochs.earlier[members], epochs.later[members])
     others = np.flatnonzero(~members)
     for row in others[np.argsort(_misfits(epochs, others, motion))[:_RETURNS]]:
@@ -101,7 +103,7 @@ def _test(epochs: Epochs, members: Mask, limits: Limits) -> tuple[Congruence, Fl
     checked = own - weighted @ cofactor @ weighted.swapaxes(1, 2)
     gains = np.einsum("ni,nij,nj->n", pulls, np.linalg.pinv(checked, 1e-9, hermitian=True), pulls)
     dof = count * size - freedoms
-    test = Congruence(count, float(residuals @ pulls.ravel()), dof, float(limits.of(dof)))
+    test = Congruence(count, float(residuals @ pulls.ravel()), dof, limits.of(dof))
     return test, gains / limits.of(size, count)
 
 

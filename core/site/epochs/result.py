@@ -7,12 +7,11 @@ from dataclasses import dataclass
 from enum import IntEnum
 
 import numpy as np
-from scipy import special
 
 from ...arrays import Floats, Ints, Mask, Texts
 from ...errors import listed
 from ...i18n import tr
-from ...lsq.significance import alpha_for_each
+from ...lsq.significance import alpha_for_each, confidence_scale
 from ..points import SitePoints
 
 _RESOLUTION = 1e-6  # m
@@ -44,10 +43,10 @@ class Limits:
     alpha: float
     dof: float = math.inf
 
-    def of(self, size: Ints | int, tests: int = 1) -> Floats:
+    def of(self, size: int, tests: int = 1) -> float:
         """For `size` degrees of freedom, so that `tests` of them together raise a false alarm with `alpha`."""
-        alpha = alpha_for_each(self.alpha, tests)
-        return special.chdtri(size, alpha) if math.isinf(self.dof) else size * special.fdtri(size, self.dof, 1 - alpha)
+        dof = None if math.isinf(self.dof) else round(self.dof)
+        return confidence_scale(1 - alpha_for_each(self.alpha, tests), size, dof) ** 2
 
 
 @dataclass(frozen=True)
@@ -111,6 +110,16 @@ class Comparison:
             ids=listed(self.ids[moved]),
         )
 
+    def critical(self, components: slice, sizes: Ints | int) -> Floats:
+        """Each point's limit. The points that tested as stable share one false alarm, as they did in that test."""
+        is_stable = np.ones(len(self.rows), dtype=bool)
+        for datum, axis in ((self.horizontal, 0), (self.vertical, 2)):
+            if axis in range(3)[components]:
+                is_stable &= ~self.is_stated[:, axis] | (datum.members if datum and datum.tests else False)
+        is_stable &= self.is_stated[:, components].any(axis=1)
+        limits = [[self.limits.of(size, tests) for size in (1, 2, 3)] for tests in (1, int(is_stable.sum()))]
+        return np.array(limits)[is_stable.astype(int), sizes - 1]
+
     def ratios(self, components: slice = slice(None)) -> Floats:
         """Each displacement over the least that is significant in its direction."""
         is_tested = (self.is_stated & ~np.isnan(self.displacements))[:, components]
@@ -119,5 +128,5 @@ class Comparison:
         # What a frame holds has no variance, and no degree of freedom.
         sizes = (np.linalg.eigvalsh(blocks) > _RESOLUTION**2).sum(axis=1)
         weights = np.linalg.inv(blocks + _RESOLUTION**2 * np.eye(values.shape[1]))
-        ratios = np.einsum("ni,nij,nj->n", values, weights, values) / self.limits.of(np.maximum(sizes, 1))
+        ratios = np.einsum("ni,nij,nj->n", values, weights, values) / self.critical(components, np.maximum(sizes, 1))
         return np.where(is_tested.any(axis=1), np.sqrt(np.maximum(ratios, 0)), np.nan)

@@ -60,7 +60,7 @@ def ellipse_table(comparison: Comparison) -> Table:
 def confidence_rings(comparison: Comparison) -> Floats:
     """(n, k, 2) metres east and north. NaN for a point that is not tested, or that the frame holds."""
     values, vectors = np.linalg.eigh(comparison.covariance[:, :2, :2])
-    axes = vectors * np.sqrt(np.maximum(values, 0) * comparison.limits.of(2))[:, None, :]
+    axes = vectors * np.sqrt(np.maximum(values, 0) * comparison.critical(HORIZONTAL, 2)[:, None])[:, None, :]
     rings = np.column_stack([np.cos(_RING), np.sin(_RING)]) @ axes.swapaxes(1, 2)
     is_drawn = comparison.is_stated[:, 0] & (values[:, 1] > (0.001 * MM) ** 2)
     return np.where(is_drawn[:, None, None], rings, np.nan)
