@@ -159,7 +159,7 @@ class Stream:
         if index < 0:
             fields.append(make_field(name, float))
             return fields.count() - 1
-        self._job.log(warnings=[tr("The column {column} is overwritten with new values.", column=fields[index].name())])
+        self._job.log([tr("The column {column} is overwritten with new values.", column=fields[index].name())])
         fields[index] = make_field(fields[index].name(), float)
         return int(index)
 

@@ -148,7 +148,9 @@ class Crs:
         """The CRS for output geometry: this one, or for a geocentric CRS the geographic one of its datum."""
         if not self.is_geocentric:
             return self
-        geographic = pyproj.crs.GeographicCRS(name=self._known.name, datum=self._known.datum)
+        described = {key: value for key, value in self._known.to_json_dict().items() if key != "id"}
+        axes = pyproj.CRS("EPSG:4326").coordinate_system.to_json_dict()
+        geographic = pyproj.CRS({**described, "type": "GeographicCRS", "coordinate_system": axes})
         code = geographic.to_authority(min_confidence=25)
         return Crs(":".join(code) if code else geographic.to_wkt())
 
