@@ -16,6 +16,7 @@ from scipy.linalg import blas, lapack, solve_triangular
 
 from ..progress import Progress
 from ._panels import RIGHT, Panel, lines_of, panel_of
+from ._threads import blas_threads
 from .structure import Front, Structure
 
 _PROBES = 4
@@ -38,30 +39,36 @@ class Elimination:
     ) -> None:
         self.structure, self.storage, self.scale, self.design, self.weight = structure, storage, scale, design, weight
         self.panels: list[Panel] = []
+        self.waiting: dict[int, list[tuple[Front, np.ndarray]]] = {}  # for each front, its children's updates
         self.null_vectors: dict[int, tuple[np.ndarray, np.ndarray]] = {}  # pinned position: positions and values
         self.softness = 0.0  # the largest zᵀDz / zᵀNz that was met, as the probes estimate it
         self.probes = np.random.default_rng(0).standard_normal((structure.size, _PROBES)) * scale[:, None]
 
     def run(self, progress: Progress) -> None:
-        waiting: dict[int, list[tuple[Front, np.ndarray]]] = {}
-        for index, front in enumerate(self.structure.fronts):
-            if index % 32 == 0 or len(front.border) > 300:
-                progress.advance(self.structure.work_done[index])
-            lines = lines_of(front, self.storage)
-            update = np.zeros((len(front.border), len(front.border)))
-            for child, contribution in waiting.pop(index, ()):
-                _extend_add(lines, update, child, contribution)
-            panel = panel_of(front, lines)
-            self._eliminate(front, panel)
-            self.panels.append(panel)
-            if len(front.border):
-                blas.dsyrk(-1.0, panel.coupling, 1.0, update.T, trans=True, overwrite_c=True)
-                waiting.setdefault(front.parent, []).append((front, update))
+        with blas_threads() as use_all_threads:
+            for index, front in enumerate(self.structure.fronts):
+                if index % 32 == 0 or front.is_large:
+                    progress.advance(self.structure.work_done[index])
+                use_all_threads(front.is_large)
+                self._factor_front(front, self.waiting.pop(index, []), progress)
 
-    def _eliminate(self, front: Front, panel: Panel) -> None:
+    def _factor_front(self, front: Front, children: list[tuple[Front, np.ndarray]], progress: Progress) -> None:
+        lines = lines_of(front, self.storage)
+        update = np.zeros((len(front.border), len(front.border)))
+        while children:
+            _extend_add(lines, update, *children.pop())
+        panel = panel_of(front, lines)
+        self._eliminate(front, panel, progress)
+        self.panels.append(panel)
+        if len(front.border):
+            blas.dsyrk(-1.0, panel.coupling, 1.0, update.T, trans=True, overwrite_c=True)
+            self.waiting.setdefault(front.parent, []).append((front, update))
+
+    def _eliminate(self, front: Front, panel: Panel, progress: Progress) -> None:
         root, failed = lapack.dpotrf(panel.triangle)
         probed, softness = self._probe(panel, root)
         if failed or not softness < 1 / _DOUBTFUL:
+            progress.check()
             root = self._pin_vanishing(front, panel)
             probed, softness = self._probe(panel, root)
         self.softness = max(self.softness, softness)

@@ -14,6 +14,7 @@ from ..progress import SILENT, Progress
 from ._memory import require_memory
 from ._panels import RIGHT, Panel
 from ._ragged import slices
+from ._threads import blas_threads
 from .datum import Datum
 from .factor import BATCH_NUMBERS, Factor
 
@@ -131,19 +132,21 @@ def _selected_inverse(factor: Factor, progress: Progress) -> np.ndarray:
     stored, bounds = np.empty(structure.pattern.nnz), structure.pattern.indptr
     free = np.ones(structure.size)
     free[structure.position[factor.pinned]] = 0.0
-    ancestors: list[tuple[int, np.ndarray]] = []
-    for index in reversed(range(len(structure.fronts))):
-        front, panel = structure.fronts[index], factor.panels[index]
-        if index % 32 == 0 or len(front.border) > 300:
-            progress.advance(1 - structure.work_done[index + 1])
-        while ancestors and ancestors[-1][0] != front.parent:
-            ancestors.pop()
-        outer = _symmetric_part(ancestors[-1][1], front.in_parent) if ancestors else np.zeros((0, 0))
-        lines = _inverse_lines(panel, outer, free[panel.own])
-        entries = slice(bounds[front.start], bounds[front.stop])
-        stored[entries] = lines.take(structure.slots[entries] - front.offset)
-        if front.subtree < index:
-            ancestors.append((index, _whole(lines, outer)))
+    ancestors = [(-1, np.zeros((0, 0)))]  # each with its whole inverse
+    with blas_threads() as use_all_threads:
+        for index in reversed(range(len(structure.fronts))):
+            front, panel = structure.fronts[index], factor.panels[index]
+            if index % 32 == 0 or front.is_large:
+                progress.advance(1 - structure.work_done[index + 1])
+            use_all_threads(front.is_large)
+            while ancestors[-1][0] != front.parent:
+                ancestors.pop()
+            outer = _symmetric_part(ancestors[-1][1], front.in_parent)
+            lines = _inverse_lines(panel, outer, free[panel.own])
+            entries = slice(bounds[front.start], bounds[front.stop])
+            stored[entries] = lines.take(structure.slots[entries] - front.offset)
+            if front.subtree < index:
+                ancestors.append((index, _whole(lines, outer)))
     return stored
 
 

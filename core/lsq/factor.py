@@ -12,6 +12,7 @@ from ..progress import SILENT, Progress
 from ._elimination import Elimination
 from ._panels import Panel
 from ._ragged import offsets, owners, slices
+from ._threads import blas_threads
 from .errors import NotFinite
 from .structure import Structure
 from .weights import Weights
@@ -54,16 +55,18 @@ class Factor:
         if not right.size:
             return np.zeros(right.shape)
         values = np.ascontiguousarray(right[self.structure.order], float).reshape(len(right), -1)
-        pinned = self.structure.position[self.pinned]
-        for batch in slices(len(self.panels), 64):
-            progress.advance(self.structure.work_done[batch.start] / 2)
-            for panel in self.panels[batch]:
-                panel.forward(values)
-        values[pinned] = 0.0
-        for batch in reversed(list(slices(len(self.panels), 64))):
-            progress.advance(1 - self.structure.work_done[batch.stop] / 2)
-            for panel in reversed(self.panels[batch]):
-                panel.backward(values)
+        batches = list(slices(len(self.panels), 64))
+        with blas_threads() as use_all_threads:
+            use_all_threads(False)
+            for batch in batches:
+                progress.advance(self.structure.work_done[batch.start] / 2)
+                for panel in self.panels[batch]:
+                    panel.forward(values)
+            values[self.structure.position[self.pinned]] = 0.0
+            for batch in reversed(batches):
+                progress.advance(1 - self.structure.work_done[batch.stop] / 2)
+                for panel in reversed(self.panels[batch]):
+                    panel.backward(values)
         return values[self.structure.position].reshape(right.shape)
 
     def solve_sparse(self, right: sparse.spmatrix, progress: Progress = SILENT) -> sparse.csc_matrix:
@@ -131,9 +134,10 @@ def _assemble(
     structure: Structure, design: sparse.csr_matrix, weights: Weights, held: np.ndarray, progress: Progress
 ) -> tuple[np.ndarray, np.ndarray]:
     """The factor's storage with the normal matrix in it, and the scale of each position."""
+    progress.advance(0)
     transposed, weighted = design.T.tocsr(), weights.matrix @ design
     storage = np.zeros(structure.storage)
-    for span in slices(structure.size, 100_000):
+    for span in slices(structure.size, 50_000):
         progress.advance(span.start / structure.size)
         normal = transposed[span] @ weighted
         row = span.start + owners(normal.indptr)

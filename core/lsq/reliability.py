@@ -15,11 +15,14 @@ from scipy import sparse
 from ..progress import SILENT, Progress
 from ._ragged import links, owners, slices
 from .cofactors import Cofactors, line_products
+from .factor import BATCH_NUMBERS
 from .significance import noncentrality
 from .weights import Weights
 
 UNCHECKED = 1e-6  # Mᵢᵢ / Pᵢᵢ, the redundancy number of an uncorrelated row, below which nothing is tested
-_BATCH_NUMBERS = 1_000_000
+_CACHED_NUMBERS = 200_000  # in one batch of blocks
+_NARROW = 64  # unknowns
+_LOOK_UP_COST = 400  # of an entry of the inverse, against an entry of the factor in a solution
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,26 +106,41 @@ def block_tests(
     cofactors: Cofactors, residuals: np.ndarray, rows: ArrayLike, progress: Progress = SILENT
 ) -> BlockTests:
     """Test each line of `rows` (blocks, size) for a blunder in any of its rows. They need not be correlated."""
-    index = np.asarray(rows, np.int64)
-    weight = cofactors.factor.weights.matrix
+    index, weight = np.asarray(rows, np.int64), cofactors.factor.weights.matrix
     count, size = index.shape
-    statistic, dof, blunders = np.zeros(count), np.zeros(count, np.int64), np.zeros((count, size))
-    weighted, done = weight @ residuals, 0
-    for chosen, columns, equations in _dense_equations(weight @ cofactors.factor.design, index):
+    if not count:
+        return BlockTests(np.zeros(0), np.zeros(0, np.int64), np.zeros((0, size)))
+    own = np.asarray(weight[np.repeat(index, size), np.tile(index, size).ravel()]).reshape(count, size, size)
+    scale = np.sqrt(np.diagonal(own, axis1=1, axis2=2))
+    scale = np.where(scale > 0, scale, 1.0)
+    covariance = own - _absorbed(cofactors, index, progress)
+    values, vectors = np.linalg.eigh(covariance / scale[:, :, None] / scale[:, None, :])
+    checked = values > np.maximum((_rounding(cofactors)[index] / scale**2).sum(axis=1, keepdims=True), UNCHECKED)
+    along = np.einsum("bij,bi->bj", vectors, (weight @ residuals)[index] / scale)
+    estimate = along / np.where(checked, values, np.inf)
+    estimate[~checked.any(axis=1)] = np.nan
+    blunders = -np.einsum("bij,bj->bi", vectors, estimate) / scale
+    return BlockTests((along * estimate).sum(axis=1), checked.sum(axis=1), blunders)
+
+
+def _absorbed(cofactors: Cofactors, rows: np.ndarray, progress: Progress) -> np.ndarray:
+    """PHP on each line of `rows`. A line in a large cluster touches so many unknowns that solving is cheaper."""
+    factor, (count, size) = cofactors.factor, rows.shape
+    weighted = sparse.csr_matrix(factor.weights.matrix @ factor.design)
+    widths = np.diff(weighted.indptr)[rows].max(axis=1).astype(float)
+    is_wide = (widths > _NARROW) & (widths**2 * _LOOK_UP_COST > size * factor.structure.storage)
+    narrow, wide = np.flatnonzero(~is_wide), np.flatnonzero(is_wide)
+    absorbed, done = np.empty((count, size, size)), 0
+    for chosen, columns, equations in _dense_equations(weighted, rows[narrow]):
         progress.advance(done / count)
-        lines = index[chosen]
-        own = np.asarray(weight[np.repeat(lines, size), np.tile(lines, size).ravel()]).reshape(-1, size, size)
-        scale = np.sqrt(np.diagonal(own, axis1=1, axis2=2))
-        scale = np.where(scale > 0, scale, 1.0)
-        covariance = own - equations @ _pinned_blocks(cofactors, columns) @ equations.transpose(0, 2, 1)
-        values, vectors = np.linalg.eigh(covariance / scale[:, :, None] / scale[:, None, :])
-        along = np.einsum("bij,bi->bj", vectors, weighted[lines] / scale)
-        estimate = along / np.where(values > UNCHECKED, values, np.inf)
-        statistic[chosen], dof[chosen] = (along * estimate).sum(axis=1), (values > UNCHECKED).sum(axis=1)
-        blunders[chosen] = -np.einsum("bij,bj->bi", vectors, estimate) / scale
+        absorbed[narrow[chosen]] = equations @ _pinned_blocks(cofactors, columns) @ equations.transpose(0, 2, 1)
         done += len(chosen)
-    statistic[dof == 0], blunders[dof == 0] = np.nan, np.nan
-    return BlockTests(statistic, dof, blunders)
+    for span in slices(len(wide), BATCH_NUMBERS // max(size * weighted.shape[1], 1)):
+        equations = weighted[rows[wide[span]].ravel()].toarray()
+        solved = factor.solve(equations.T, progress.part((done + span.start) / count, (done + span.stop) / count))
+        shape = (-1, size, weighted.shape[1])
+        absorbed[wide[span]] = np.einsum("bik,bjk->bij", equations.reshape(shape), solved.T.reshape(shape))
+    return absorbed
 
 
 def _rounding(cofactors: Cofactors) -> np.ndarray:
@@ -142,7 +160,7 @@ def _dense_equations(
     widths = np.diff(touched.indptr)
     for width in np.unique(widths).tolist():
         alike = np.flatnonzero(widths == width)
-        for span in slices(len(alike), _BATCH_NUMBERS // (width + size) ** 2):
+        for span in slices(len(alike), _CACHED_NUMBERS // (width + size) ** 2):
             chosen = alike[span]
             places = touched.indptr[chosen, None] + np.arange(width)
             columns = touched.indices[places]

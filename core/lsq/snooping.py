@@ -80,7 +80,7 @@ class _Downdates:
         self.weighted_design = sparse.csr_matrix(self.weight @ factor.design)
         self.weighted = self.weight @ residuals
         self.diagonal = np.nan_to_num(reliability.blunder_weight)
-        self.floor = UNCHECKED * self.weight.diagonal()
+        self.floor = np.maximum(UNCHECKED * self.weight.diagonal(), min(factor.rounding, 0.5) * self.diagonal)
         self.square, self.dof = float(residuals @ self.weighted), factor.dof
         self.least_square = _LEAST_SQUARE * self.square
         self.rows: list[int] = []

@@ -17,6 +17,7 @@ from ._ragged import links, offsets, owners, ranges
 from .weights import Weights
 
 _MOST_RUNS = 8
+_LARGE_FRONT = 1e8  # multiplications
 
 
 class Front(NamedTuple):
@@ -30,6 +31,12 @@ class Front(NamedTuple):
     runs: list[tuple[int, int, int]]  # `in_parent` as stretches (start, stop, first place); empty if they are many
     subtree: int  # the first front below this one
     offset: int  # of its panel, (own + border) × own, in the factor's storage
+
+    @property
+    def is_large(self) -> bool:
+        """Whether it takes long enough for threads to pay."""
+        own = self.stop - self.start
+        return own * (own + len(self.border)) ** 2 > _LARGE_FRONT
 
 
 @dataclass(frozen=True, eq=False)

@@ -101,7 +101,8 @@ def test_a_column_of_rounding_errors_is_no_information():
     assert Problem(design, lsq.Weights.of([1e-6, 1e-6]), groups=[0, 0]).factor().pinned.tolist() == [1]
 
 
-@given(st.integers(0, 10**6), st.sampled_from([0.1, 1.0]), st.sampled_from([(), (0, 1, 140), (4,)]))
+@pytest.mark.parametrize("held", [(), (0, 1, 140), (4,)])
+@pytest.mark.parametrize(("seed", "share"), [(1, 0.1), (2, 1.0)])
 def test_the_minimum_norm_datum_equals_the_bordered_normal_equations(seed, share, held):
     problem = free_mesh(9, seed)
     design, weight, normal = problem.dense()

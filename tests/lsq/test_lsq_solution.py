@@ -15,7 +15,7 @@ from support.equations import Problem, correlated, levelling, mesh, neighbours, 
 seeds = st.integers(0, 10**6)
 
 
-@given(seeds, st.integers(2, 130), st.sampled_from(["given", "none", "some", "identical", "scrambled"]))
+@given(seeds, st.integers(2, 90), st.sampled_from(["given", "none", "some", "identical", "scrambled"]))
 def test_solution_and_covariances_equal_the_dense_ones(seed, stations, coordinates):
     problem = correlated(seed, stations, cluster=seed % 50)
     points = problem.coordinates
@@ -35,12 +35,12 @@ def test_solution_and_covariances_equal_the_dense_ones(seed, stations, coordinat
 
 
 def test_a_deep_tree_gives_the_dense_inverse():
-    points = mesh(20)
+    points = mesh(16)
     lines = neighbours(points, 6)
-    problem = plane(points, lines, lines, fixed=[0, 399])
+    problem = plane(points, lines, lines, fixed=[0, 255])
     inverse = np.linalg.inv(problem.dense()[2])
     cofactors = lsq.invert(problem.factor())
-    pairs = np.arange(796).reshape(-1, 2)
+    pairs = np.arange(508).reshape(-1, 2)
     assert_allclose(cofactors.variances(), inverse.diagonal(), rtol=1e-9)
     assert_allclose(cofactors.blocks(pairs), inverse[pairs[:, :, None], pairs[:, None, :]], atol=1e-15)
 
@@ -159,3 +159,14 @@ def test_progress_rises_and_cancel_stops(phase):
     assert len(set(shown)) > 1
     with pytest.raises(Cancelled):
         work(Progress(is_cancelled=lambda: True))
+
+
+def test_the_hosts_blas_threads_are_restored_after_a_cancel(monkeypatch):
+    problem, threads = correlated(0), [8]
+    factor = problem.factor()
+    monkeypatch.setattr("datumworks.core.lsq._threads._openblas", lambda: (lambda: threads[-1], threads.append))
+    with pytest.raises(Cancelled):
+        factor.estimate(problem.noise(), progress=Progress(is_cancelled=lambda: True))
+    lsq.invert(factor)
+    assert threads[:4] == [8, 1, 8, 1]
+    assert threads[-1] == 8

@@ -204,3 +204,16 @@ def test_an_ellipse_gives_back_its_axes(azimuth, ratio):
     along, across = np.array([np.sin(azimuth), np.cos(azimuth)]), np.array([np.cos(azimuth), -np.sin(azimuth)])
     covariance = np.outer(along, along) + ratio**2 * np.outer(across, across)
     assert_allclose(lsq.error_ellipses(covariance), [1, ratio, azimuth], atol=1e-7)
+
+
+def test_blocks_inside_a_large_cluster():
+    problem = correlated(7, 60, cluster=300)
+    design, weight, normal = problem.dense()
+    observed = problem.noise()
+    factor, _, residuals = adjust(problem, observed)
+    rows = np.arange(300).reshape(-1, 3)
+    covariance = weight - weight @ design @ np.linalg.solve(normal, design.T @ weight)
+    weighted = weight @ residuals
+    expected = [weighted[block] @ np.linalg.solve(covariance[np.ix_(block, block)], weighted[block]) for block in rows]
+    assert_allclose(lsq.block_tests(lsq.invert(factor), residuals, rows).statistic, expected)
+    assert lsq.block_tests(lsq.invert(factor), residuals, rows[:0]).blunders.shape == (0, 3)
