@@ -28,9 +28,10 @@ from .result import (
     VarianceComponent,
 )
 from .settings import Settings, Sigmas
+from .statements import listed_values
 from .weighting import component_labels, limit_excess, outside_test, whole_observations
 
-_SILENCED = 0.01  # a robust weight below this share counts as rejected
+_WEAKENED, _SILENCED = 0.98, 0.01  # robust weights below these shares make a row suspect, and rejected
 
 
 class Collector:
@@ -48,7 +49,7 @@ class Collector:
         self._oriented = np.zeros(int(network.observations.direction_set.max(initial=NONE)) + 2, dtype=bool)
         blank = {each.name: np.full(count, np.nan) for each in fields(ObservationResults) if each.name != "status"}
         self._rows = ObservationResults(status=np.full(count, Status.UNUSED), **blank)
-        self._lines = [Lines(np.zeros(0, int), np.zeros(0, int), np.zeros((0, 3, 3)))]
+        self._lines = [(np.zeros(0, int), np.zeros(0, int), np.zeros((0, 3, 3)))]
         self._levels: list[Summary] = []
         self._parameters: list[Parameter] = []
         self._components: list[VarianceComponent] = []
@@ -60,18 +61,8 @@ class Collector:
         rejected = ~state.fit.weights.used | (np.asarray(state.robust_factors) < _SILENCED)
         silenced = rejected & state.fit.weights.used
         dof = state.fit.factor.dof - round(state.assessed.reliability.redundancy[silenced].sum())
-        summary = _summary(
-            self._settings,
-            order,
-            counts=(
-                int((~rejected).sum()),
-                len(equations.unknowns),
-                len(level.problem.pins),
-                dof,
-                state.fit.iterations,
-            ),
-            chi_square=state.fit.weights.square(state.fit.residuals * ~silenced),
-        )
+        counts = (int((~rejected).sum()), len(equations.unknowns), len(level.problem.pins), dof, state.fit.iterations)
+        summary = _summary(self._settings, order, counts, state.fit.weights.square(state.fit.residuals * ~silenced))
         a_posteriori = self._settings.sigmas is Sigmas.A_POSTERIORI and np.isfinite(summary.sigma0)
         scale = summary.sigma0**2 if a_posteriori else 1.0
         self._levels.append(summary)
@@ -90,7 +81,7 @@ class Collector:
                 )
             )
         self.notes += level.problem.datum.notes
-        self.warnings += [*level.problem.datum.warnings, *_weighting_warnings(level)]
+        self.warnings += [*level.problem.datum.warnings, *_weighting_warnings(level, rejected)]
 
     def result(self, estimate: Estimate, undetermined: Mask) -> Adjustment:
         network, levels = self._network, self._levels
@@ -110,12 +101,7 @@ class Collector:
                 coordinates, self._covariance, self.adjusted, undetermined, self._statuses(undetermined)
             ),
             observations=self._rows,
-            lines=Lines(
-                *(
-                    np.concatenate([getattr(each, name) for each in self._lines])
-                    for name in ("start", "end", "covariance")
-                )
-            ),
+            lines=Lines(*map(np.concatenate, zip(*self._lines))),
             summary=total,
             levels=tuple(levels),
             parameters=tuple(self._parameters),
@@ -138,10 +124,11 @@ class Collector:
             axes, relative = np.flatnonzero(adjusted.any(axis=0)), np.zeros((len(start), 3, 3))
             progress.advance(0.1)
             relative[:, axes[:, None], axes] = cofactors.differences(columns[start][:, axes], columns[end][:, axes])
-            self._lines.append(Lines(start, end, scale * relative))
+            self._lines.append((start, end, scale * relative))
         if self._settings.full_covariance:
-            self._full.append((np.flatnonzero(adjusted), cofactors.dense(columns[adjusted], progress.part(0.2, 1))))
-            self._full[-1][1][:] *= scale
+            full = cofactors.dense(columns[adjusted], progress.part(0.2, 1))
+            full *= scale
+            self._full.append((np.flatnonzero(adjusted), full))
 
     def _add_rows(self, level: SolvedLevel, rejected: Mask, summary: Summary) -> None:
         settings, state, rows, into = self._settings, level.state, level.problem.equations.rows, self._rows
@@ -149,19 +136,17 @@ class Collector:
         variances = state.fit.weights.variances * state.robust_factors
         w = np.where(rejected, outside_test(state.assessed, variances), state.assessed.w)
         vector_test = self._vector_tests(level, rejected)
-        into.residual[rows], into.sd[rows], into.w[rows], into.vector_test[rows] = (
-            residuals,
-            np.sqrt(variances),
-            w,
-            vector_test,
-        )
+        into.residual[rows] = residuals
+        into.sd[rows] = np.sqrt(variances)
+        into.w[rows] = w
+        into.vector_test[rows] = vector_test
         into.tau[rows] = w / summary.sigma0 if summary.sigma0 > 0 else np.nan
         into.blunder[rows] = np.where(rejected, -residuals, reliability.blunders(residuals))
         into.redundancy[rows] = np.where(rejected, np.nan, reliability.redundancy)
         into.mdb[rows] = np.where(rejected, np.nan, reliability.mdb(settings.significance, settings.power))
         into.effect[rows] = into.mdb[rows] * reliability.unit_shift
 
-        suspect = (np.abs(w) > summary.critical_w) | (np.asarray(state.robust_factors) < 1)
+        suspect = (np.abs(w) > summary.critical_w) | (np.asarray(state.robust_factors) < _WEAKENED)
         # A vector that fails as a whole is suspect as a whole, unless one of its components is to blame.
         whole = whole_observations(self._network.observations, rows)
         suspect |= (vector_test > summary.critical_w) & ~np.isin(whole, whole[suspect])
@@ -235,11 +220,9 @@ class Collector:
 
     def _statuses(self, undetermined: Mask) -> Ints:
         network = self._network
-        observations, fixed, adjusted = (
-            network.observations,
-            network.points.fixed.any(axis=1),
-            self.adjusted.any(axis=1),
-        )
+        observations = network.observations
+        fixed = network.points.fixed.any(axis=1)
+        adjusted = self.adjusted.any(axis=1)
         weighted = np.zeros(len(network.points), dtype=bool)
         weighted[observations.start[self.taken & (observations.source == len(network.tables) - 1)]] = True
         cases = {
@@ -282,8 +265,17 @@ def _summary(settings: Settings, order: float, counts: tuple[int, ...], chi_squa
     )
 
 
-def _weighting_warnings(level: SolvedLevel) -> list[str]:
-    warnings = []
+def _weighting_warnings(level: SolvedLevel, rejected: Mask) -> list[str]:
+    warnings, equations, before = [], level.problem.equations, level.state.first_redundancy
+    bared = ~rejected & (before > _SILENCED) & (level.state.assessed.reliability.redundancy < _SILENCED * before)
+    if rejected.any() and bared.any():
+        warnings.append(
+            tr(
+                "Only rejected values checked these, so the blunder may as well lie in one of them: {rows}. "
+                "Measure them again.",
+                rows=listed_values(equations.network, equations.rows[bared]),
+            )
+        )
     if level.state.test_scale > 1:
         warnings.append(
             tr(

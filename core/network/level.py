@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,8 +21,9 @@ from .geometry import Estimate
 from .iteration import LINEAR, Fit, Linearisation, Problem, iterate, loose_unknowns, oriented
 from .kinds import KINDS
 from .network import NONE, Network
+from .robust import with_robust_weights
 from .settings import Outliers, Settings
-from .weighting import Weighted, assessed, with_robust_weights, with_variance_components, without_blunders
+from .weighting import Weighted, assessed, with_variance_components, without_blunders
 
 _COINCIDENT = 0.1 * MM
 _CHEAP_TO_FACTOR = 20_000  # unknowns
@@ -55,11 +57,9 @@ class SolvedLevel:
 
 def solve_level(task: Task, progress: Progress) -> SolvedLevel | None:
     """None if no observation is left. The fit may not have converged."""
-    used, simple = (
-        task.used,
-        task.is_design or (task.settings.outliers is Outliers.FLAG and not task.settings.variance_components),
-    )
-    solving, rest = progress.part(0, 0.6 if simple else 0.25), progress.part(0.6 if simple else 0.25, 1)
+    used = task.used
+    share = 0.25 if _reweightings(task) else 0.6
+    solving, rest = progress.part(0, share), progress.part(share, 1)
     while used.any():
         observed = task.network.observed_axes(used)
         equations = Equations(task.network, np.flatnonzero(used), observed & ~task.held, task.settings)
@@ -72,7 +72,7 @@ def solve_level(task: Task, progress: Progress) -> SolvedLevel | None:
         if kept.sum() < used.sum():
             used = kept
             continue
-        if len(fit.factor.pinned) > len(problem.pins) and not fit.iterations:
+        if loose.any():
             # What is left loose is heights or parameters, whose observations still give positions.
             problem = replace(problem, pins=fit.factor.pinned)
             fit = _fitted(task, problem, oriented(equations, task.estimate, solving), fit.weights, solving)
@@ -107,9 +107,8 @@ def _first_fit(task: Task, equations: Equations, datum: FreeDatum, progress: Pro
 
     # The Earth's curvature can lend a loose part a stiffness that is real, but of no use.
     singular = len(fit.factor.pinned) > len(problem.pins) and not fit.iterations
-    doubtful = (
-        network.frame.curvature and len(lengths) and (len(equations.unknowns) < _CHEAP_TO_FACTOR or not fit.converged)
-    )
+    is_curved = network.frame.curvature and len(lengths) > 0
+    doubtful = is_curved and (len(equations.unknowns) < _CHEAP_TO_FACTOR or not fit.converged)
     if singular or doubtful:
         design = flat_design(equations, estimate) if doubtful else here.design
         factor = lsq.factorise(structure, design, weights, datum.close_pins, progress.part(1, 1))
@@ -138,15 +137,22 @@ def _fitted(task: Task, problem: Problem, here: Linearisation, weights: lsq.Weig
     return fit
 
 
+def _reweightings(task: Task) -> Sequence[Callable[[Problem, Weighted, Progress], Weighted]]:
+    """Variance components come before and after the blunders, because each distorts the search for the other."""
+    treatments = {Outliers.FLAG: [], Outliers.REMOVE: [without_blunders], Outliers.ROBUST: [with_robust_weights]}
+    if task.is_design:
+        return []
+    steps = treatments[task.settings.outliers]
+    if not task.settings.variance_components:
+        return steps
+    return [with_variance_components, *steps, with_variance_components] if steps else [with_variance_components]
+
+
 def _weighted(task: Task, problem: Problem, fit: Fit, progress: Progress) -> Weighted:
-    settings, steps = task.settings, []
-    treatment = {Outliers.REMOVE: without_blunders, Outliers.ROBUST: with_robust_weights}.get(settings.outliers)
-    if treatment is not None and not task.is_design:
-        steps.append(treatment)
-    if settings.variance_components and not task.is_design:
-        steps = [with_variance_components, *steps, with_variance_components][: 2 * len(steps) + 1]
+    steps = _reweightings(task)
     share = 1 / (2 * len(steps) + 1)
-    state = Weighted(assessed(problem, fit, progress.part(0, share)))
+    first = assessed(problem, fit, progress.part(0, share))
+    state = Weighted(first, first.reliability.redundancy)
     for index, step in enumerate(steps):
         state = step(problem, state, progress.part((2 * index + 1) * share, (2 * index + 3) * share))
     return state

@@ -20,6 +20,7 @@ from .result import Adjustment, Status
 from .settings import Settings, Surface
 
 _SAMPLE = 2000  # distances, to give the size of their reduction
+_MOST_LISTED = 10
 _CHEAP_TO_REPEAT = 50_000  # observations
 _CLEARLY_BETTER = 0.6  # of σ₀
 _SAME_ELLIPSOID = 2.0  # m, in the semi-major axis
@@ -111,14 +112,17 @@ def _on_surface(network: Network, estimate: Estimate, rows: Ints, surface: Surfa
     return equations.computed(estimate)
 
 
+def listed_values(network: Network, rows: Ints) -> str:
+    """The first few of these observations for a message, each with its place and kind."""
+    named = [f"{network.place(row)} {NAMES[network.observations.kind[row]]}" for row in rows[:_MOST_LISTED]]
+    return listed([*named, *rows[_MOST_LISTED:]], _MOST_LISTED)
+
+
 def _rejections(adjustment: Adjustment) -> list[str]:
-    if not len(adjustment.rejected):
+    rows = adjustment.rejected
+    if not len(rows):
         return []
-    observations = adjustment.network.observations
-    shown = [f"{adjustment.network.place(row)} {NAMES[observations.kind[row]]}" for row in adjustment.rejected[:10]]
-    return [
-        tr("Rejected values ({count}), the worst first: {rows}.", count=len(adjustment.rejected), rows="; ".join(shown))
-    ]
+    return [tr("Rejected values ({count}): {rows}.", count=len(rows), rows=listed_values(adjustment.network, rows))]
 
 
 def _heights(adjustment: Adjustment, used: Mask) -> list[str]:
@@ -131,6 +135,9 @@ def _heights(adjustment: Adjustment, used: Mask) -> list[str]:
         warnings.append(tr("No point has a given height, so the heights count from an arbitrary zero."))
     level = observations.of("distance") & (observations.surface == Surface.MEASURED)
     measured = used & (level | observations.of("slope_distance"))
+    at_sea = used & observations.of("distance") & (observations.surface == Surface.SEA_LEVEL)
+    if at_sea.any() and not network.geoid.exists:
+        warnings.append(tr("Without a geoid, distances at sea level are taken to lie on the ellipsoid."))
     if network.frame.crs.is_local or not network.frame.curvature or not measured.any():
         return warnings
     lacking = network.observed_axes(measured)[:, 0] & np.isnan(adjustment.points.coordinates[:, 2])

@@ -41,8 +41,8 @@ def point_table(adjustment: Adjustment) -> Table:
         **_by_axis("d", np.where(known, _displacements(adjustment), np.nan)),
         "status": _names(PointStatus)[results.status],
     }
-    if _is_curved_plane(network.frame):
-        columns["curvature"] = np.ones(len(network.points), dtype=int)
+    if _is_curved_plane(network.frame) or network.points.table.has("curvature"):
+        columns["curvature"] = np.full(len(network.points), int(_is_curved_plane(network.frame)))
     table = _own_attributes(adjustment).with_columns(columns)
     return replace(
         table,
@@ -159,9 +159,8 @@ def _is_curved_plane(frame: Frame) -> bool:
 
 def _drawn(adjustment: Adjustment, shapes: Shapes) -> dict[str, Any]:
     """A network without any position, as levelling often is, gives tables without geometry."""
-    is_placed = (
-        np.isfinite(adjustment.network.points.coordinates[:, 0]).any() or adjustment.points.adjusted[:, :2].any()
-    )
+    given, adjusted = adjustment.network.points.coordinates, adjustment.points.coordinates
+    is_placed = np.isfinite(given[:, 0]).any() or np.isfinite(adjusted[:, 0]).any()
     return {"shapes": shapes if is_placed else None, "crs": adjustment.network.frame.crs.drawable.text}
 
 
@@ -206,11 +205,9 @@ def _coordinate_columns(adjustment: Adjustment) -> dict[str, Floats]:
 
 def _displacements(adjustment: Adjustment) -> Floats:
     """Adjusted − given: along the grid's axes where the CRS has a plane."""
-    frame, given, adjusted = (
-        adjustment.network.frame,
-        adjustment.network.points.coordinates,
-        adjustment.points.coordinates,
-    )
+    frame = adjustment.network.frame
+    given = adjustment.network.points.coordinates
+    adjusted = adjustment.points.coordinates
     shifts = frame.shifts(given, adjusted)
     if frame.crs.is_plane:
         shifts[:, :2] = frame.to_crs(adjusted) - frame.to_crs(given)

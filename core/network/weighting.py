@@ -1,4 +1,4 @@
-"""Adjusting again with other weights: removal of blunders, robust weights and variance components."""
+"""Adjusting again with other weights: removal of blunders, and variance components."""
 
 from __future__ import annotations
 
@@ -24,7 +24,6 @@ _LEAST_VARIANCE_FACTOR = 1e-6
 _MEDIAN_DEVIATION = 0.6745  # of a standard normal value
 # Residuals this much too large throughout, with this much redundancy, show wrong standard deviations and not blunders.
 _WRONG_SCALE, _AMPLE_DOF = 1.5, 30
-_HUBER_LIMIT = 1.5
 _MOST_REMOVED_UNCONVERGED = 10
 
 
@@ -46,6 +45,7 @@ class Weighted:
     """The state of the weights. Arrays run over the rows of the problem."""
 
     assessed: Assessed
+    first_redundancy: Floats  # with the weights as given
     removed: tuple[int, ...] = ()
     variance_factors: Floats | float = 1.0  # from variance components
     robust_factors: Floats | float = 1.0  # on the weights
@@ -93,13 +93,13 @@ def outside_test(state: Assessed, variances: Floats) -> Floats:
 
 def with_variance_components(problem: Problem, state: Weighted, progress: Progress) -> Weighted:
     _, labels = component_labels(problem.equations.network.observations, problem.equations.rows)
-    for share in _rounds(progress):
+    for share in rounds(progress):
         found = lsq.variance_components(state.assessed.reliability, state.fit.residuals, labels)
         factors = np.where(found.redundancy >= _LEAST_REDUNDANCY, np.nan_to_num(found.factor, nan=1.0), 1.0)[labels]
         factors = np.maximum(factors * state.variance_factors, _LEAST_VARIANCE_FACTOR) / state.variance_factors
         if not state.fit.converged or np.abs(factors - 1).max() < _SETTLED:
             return state
-        again = _refitted(problem, state.fit.estimate, state.fit.weights.scaled(factors), share)
+        again = refitted(problem, state.fit.estimate, state.fit.weights.scaled(factors), share)
         state = replace(state, assessed=again, variance_factors=state.variance_factors * factors)
     return replace(state, settled=False)
 
@@ -110,8 +110,8 @@ def without_blunders(problem: Problem, state: Weighted, progress: Progress) -> W
     labels = whole_observations(problem.equations.network.observations, problem.equations.rows)
     removed: list[int] = []
     may_return, unconverged = True, 0
-    for share in _rounds(progress, len(labels)):
-        scale = _test_scale(problem.settings, state.assessed.w, state.fit.factor.dof)
+    for share in rounds(progress, len(labels)):
+        scale = scale_of_tests(problem.settings, state.assessed.w, state.fit.factor.dof)
         worst, is_gross = _next_removals(problem, state.assessed, labels, scale, share.part(0, 0.3))
         unconverged += not state.fit.converged
         if worst and unconverged <= _MOST_REMOVED_UNCONVERGED:
@@ -122,48 +122,23 @@ def without_blunders(problem: Problem, state: Weighted, progress: Progress) -> W
             break
         # A gross blunder may have dragged the points into a false minimum.
         estimate = problem.start if is_gross else state.fit.estimate
-        again = _refitted(problem, estimate, whole.without(removed), share.part(0.3, 1))
+        again = refitted(problem, estimate, whole.without(removed), share.part(0.3, 1))
         state = replace(state, assessed=again, removed=tuple(removed))
     return replace(state, test_scale=scale)
 
 
-def with_robust_weights(problem: Problem, state: Weighted, progress: Progress) -> Weighted:
-    """Huber's weights, which find their way from any start, and then the Danish, which silence the blunders."""
-    whole, fit, settings = state.fit.weights, state.fit, problem.settings
-    checked = state.assessed.reliability.blunder_weight / whole.matrix.diagonal()
-    residual_sd = np.sqrt(whole.variances * checked)
-    factors, scale, settled = np.ones(len(whole)), 1.0, False
-    for stage, (weigh, limit) in enumerate(
-        ((lsq.huber, _HUBER_LIMIT), (lsq.danish, lsq.critical_w(settings.significance)))
-    ):
-        for share in _rounds(progress.part(0.4 * stage, 0.4 * stage + 0.4), 5 * _MOST_ROUNDS):
-            scale = _test_scale(settings, fit.residuals / residual_sd, fit.factor.dof)
-            before, factors = factors, weigh(np.nan_to_num(fit.residuals / residual_sd) / scale, limit)
-            if settled := bool((np.abs(factors - before) < _SETTLED * np.maximum(before, 0.01 * stage)).all()):
-                factors = before
-                break
-            here = oriented(problem.equations, fit.estimate if fit.converged else problem.start, share)
-            fit = iterate(problem, here, whole.scaled(1 / factors), share)
-    return replace(
-        state,
-        assessed=assessed(problem, fit, progress.part(0.8, 1)),
-        robust_factors=factors,
-        test_scale=scale,
-        settled=settled and state.settled,
-    )
-
-
-def _refitted(problem: Problem, estimate: Estimate, weights: lsq.Weights, progress: Progress) -> Assessed:
+def refitted(problem: Problem, estimate: Estimate, weights: lsq.Weights, progress: Progress) -> Assessed:
     fit = iterate(problem, oriented(problem.equations, estimate, progress), weights, progress.part(0, 0.5))
     return assessed(problem, fit, progress.part(0.5, 1))
 
 
-def _rounds(progress: Progress, most: int = _MOST_ROUNDS) -> Iterator[Progress]:
+def rounds(progress: Progress, most: int = _MOST_ROUNDS) -> Iterator[Progress]:
     """Shrinking shares of the bar, for a loop of unknown length."""
     return (progress.part(index / (index + 2), (index + 1) / (index + 3)) for index in range(most))
 
 
-def _test_scale(settings: Settings, w: Floats, dof: int) -> float:
+def scale_of_tests(settings: Settings, w: Floats, dof: int) -> float:
+    """By how much all standard deviations are too small, where that is clear; else 1."""
     if settings.sigmas is Sigmas.A_PRIORI or dof < _AMPLE_DOF or np.isnan(w).all():
         return 1.0
     scale = float(np.nanmedian(np.abs(w))) / _MEDIAN_DEVIATION

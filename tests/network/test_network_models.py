@@ -275,6 +275,11 @@ def test_reduction_without_heights_is_announced():
     assert "nearest point with one: B, C, D, E." in Run(points, site_book(), crs="EPSG:25833").warnings
 
 
+def test_sea_level_without_a_geoid_is_announced():
+    run = Run(site_points(truth=in_utm()), site_book(), crs="EPSG:25833", distances=Surface.SEA_LEVEL)
+    assert "distances at sea level are taken to lie on the ellipsoid" in run.warnings
+
+
 def test_slope_distances_in_2d_use_the_given_heights():
     book, points = only([sight(*line) for line in LINES], "slope_distance"), geographic_points()
     run = Run(points, book, crs="EPSG:4258")

@@ -142,6 +142,21 @@ def test_vector_is_tested_and_removed_as_a_whole():
     assert sorted(Run(site_points("A", "enh"), book, outliers=Outliers.REMOVE).result.rejected) == [12, 13, 14]
 
 
+@pytest.mark.parametrize("outliers", [Outliers.REMOVE, Outliers.ROBUST])
+def test_blunder_that_cannot_be_told_from_its_neighbour(outliers):
+    book = site_book(("dh",), seed=7) + site_book(("dh",), lines=["AF", "FB"], truth={**SITE, "F": (0, 0, 105.0)})
+    book[-1]["dh"] += 0.1
+    run = Run(site_points(fix="h"), book, outliers=outliers)
+    statuses = sorted(run.column("status")[-2:])
+    assert "ok" not in statuses
+    assert ("may as well lie in one of them: book, row 2" in run.warnings) == (statuses == ["rejected", "unchecked"])
+
+
+def test_robust_weights_leave_a_sound_network_alone():
+    robust, plain = (Run(site_points(), site_book(seed=7), outliers=each) for each in (Outliers.ROBUST, Outliers.FLAG))
+    assert (robust.values(SITE) == plain.values(SITE)).all()
+
+
 def test_side_shot_is_unchecked_and_never_removed():
     truth = {**SITE, "F": (900.0, 4900.0, 0.0)}
     run = Run(site_points(), spoiled_book() + site_book(lines=["AF"], truth=truth), outliers=Outliers.REMOVE)

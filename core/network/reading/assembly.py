@@ -87,10 +87,8 @@ def _points(
     geoid = Geoid(ids, extended(given.geoid, np.nan), grid)
     undulation, deflection = geoid.at(frame, coordinates, np.zeros(len(ids), dtype=bool))
 
-    derived, is_geocentric = (
-        extended(given.ellipsoidal_height, np.nan) - undulation,
-        extended(given.is_geocentric, False),
-    )
+    derived = extended(given.ellipsoidal_height, np.nan) - undulation
+    is_geocentric = extended(given.is_geocentric, False)
     if (differs := is_geocentric & (np.abs(derived - coordinates[:, 2]) > MM)).any():
         remarks.warnings.append(
             tr(

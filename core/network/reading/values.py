@@ -163,11 +163,8 @@ class ValueReader:
 
     def _report_empty(self, filled: Mask) -> None:
         names = [kind.name for kind in self._kinds()]
-        if (
-            len(self.table)
-            and not any(map(self.table.has, [*names, "dh_back"]))
-            and not self.table.has("type", "value")
-        ):
+        has_values = any(map(self.table.has, [*names, "dh_back"])) or self.table.has("type", "value")
+        if len(self.table) and not has_values:
             raise InputError(
                 tr(
                     "{table} has no column with observed values. Its columns are: {present}. "
