@@ -149,9 +149,10 @@ def _variogram(page: Page, fit: Fit) -> None:
     plot.lines(np.array([[[0, 0], [distances[-1] / size, 0]]]), palette.MUTED)
     caption = tr("Half the mean square of the difference between two residuals. If it rises, a residual field helps.")
     if fit.variogram is not None:
-        shape, along = fit.variogram.variogram, np.linspace(0, distances[-1], 50)
-        curve = fit.variogram.size * (shape.nugget + (along / transformation.nodes.spacing) ** shape.power)
-        label = tr("Fitted, without the drift: power {power:g}", power=shape.power)
+        shape, along = fit.variogram, np.linspace(0, distances[-1], 50)
+        curve = shape.nugget + (along / transformation.nodes.spacing) ** shape.power
+        curve *= halves.sum() / np.interp(distances, along, curve).sum()
+        label = tr("Kriging: nugget and power {power:.2f}", power=shape.power)
         plot.lines(np.column_stack([along / size, curve / MM**2])[None], palette.NEW, label, 2)
     page.heading(tr("Variogram"))
     page.figure(plot, caption)

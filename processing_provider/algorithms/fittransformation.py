@@ -78,6 +78,8 @@ class FitTransformation(Algorithm):
         target = _points(job, "TARGET", job.progress.part(0.05, 0.1))
         fit = fit_transformation(source, target, settings, job.progress.part(0.1, 0.65))
         job.log([*fit.notes, headline(fit)], fit.warnings)
+        if not fit.pipeline:
+            job.log([tr("This version of PROJ cannot compute the model, so there is no PROJ string.")])
         job.write_file("OUTPUT", lambda path: write_transformation(fit.transformation.record, path))
         style = residual_arrows(enlargement(fit), fit.points.target_crs)
         job.write_layer("RESIDUALS", fit.residual_table(), style, job.progress.part(0.65, 0.7))

@@ -43,7 +43,7 @@ def residual_arrows(factor: float, crs: Crs) -> Style:
         root = layer.renderer().rootRule()
         for status, label, symbol in (
             ("ok", tr("Identical point"), marker("circle", palette.INK, 1.6)),
-            ("rejected", tr("Rejected"), marker("cross_fill", palette.BAD, 4)),
+            ("rejected", tr("Rejected"), marker("cross2", palette.BAD, 3, palette.BAD)),
         ):
             root.appendChild(type(root)(symbol, filterExp=f"\"status\" = '{status}'", label=label))
         label_with(layer, "if(\"status\" = 'rejected', \"id\", '')")

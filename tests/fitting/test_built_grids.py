@@ -30,9 +30,7 @@ from support.fitting import (
     through,
 )
 
-needs_projected_grids = pytest.mark.skipif(
-    tuple(map(int, pyproj.proj_version_str.split(".")[:2])) < (9, 4), reason="PROJ reads projected grids from 9.4 on"
-)
+HAS_PROJ_94 = tuple(map(int, pyproj.proj_version_str.split(".")[:2])) >= (9, 4)
 
 
 def geographic_fit(west=139.0, south=35.5, source="EPSG:4301", target="EPSG:4612"):
@@ -110,7 +108,7 @@ def test_a_projected_grid_keeps_millions_of_metres_exact(tmp_path, source, targe
     assert apart(places + model.sample(places) + model.offset, moved(fit, places)).max() <= built.max_error < 0.001
 
 
-@needs_projected_grids
+@pytest.mark.skipif(not HAS_PROJ_94, reason="PROJ reads projected grids from 9.4 on")
 @pytest.mark.parametrize(("source", "target"), PLANE_PAIRS)
 def test_proj_applies_a_projected_grid(tmp_path, source, target):
     fit = plane_fit(source, target)
@@ -122,6 +120,15 @@ def test_proj_applies_a_projected_grid(tmp_path, source, target):
     model = read_grid(tmp_path / "grid.tif")
     assert apart(by_proj, horizontal + model.sample(horizontal) + model.offset).max() < 1e-4
     assert apart(through(built.pipeline(tmp_path / "grid.tif"), by_proj, "INVERSE"), places).max() < 1e-4
+
+
+def test_a_grid_that_proj_cannot_apply_has_no_proj_string(tmp_path):
+    old = scattered(8) - np.array([5_700_000, 6_100_000])
+    new = np.column_stack(pyproj.Transformer.from_crs(5514, 4258, always_xy=True).transform(*(old + 5e6).T))
+    fit = fitted(table(old, "EPSG:5516"), table(new, "EPSG:4258"), SEVEN)
+    strings = fit.pipeline, written(fit, tmp_path / "grid.gsb").pipeline(tmp_path / "grid.gsb")
+    assert ["mod_krovak" in each if each else None for each in strings] == [HAS_PROJ_94 or None] * 2
+    assert not written(geographic_fit(), tmp_path / "grid.par").pipeline(tmp_path / "grid.par")
 
 
 def test_a_par_file_has_gsis_mesh_codes(tmp_path):
@@ -147,8 +154,13 @@ def test_the_largest_error_is_what_a_dense_search_finds(field):
 
 def test_a_kilometre_grid_of_the_czech_fit_keeps_within_the_papers_two_centimetres(reference):
     etrs89, jtsk = czech_points(reference)
-    fit = fitted(jtsk, etrs89, CONFORMAL, KRIGING)
-    assert build_grid(fit.transformation, GridSettings(step_east=1000, step_north=1000)).max_error < 0.02
+    plane = table(
+        np.column_stack(pyproj.Transformer.from_crs(4258, 25833, always_xy=True).transform(*etrs89.shapes.vertices.T)),
+        "EPSG:25833",
+    )
+    for source, target, model, steps in ((etrs89, jtsk, CONFORMAL, (50, 32.4)), (jtsk, plane, SEVEN, (1000, 1000))):
+        fit = fitted(source, target, model, KRIGING)
+        assert build_grid(fit.transformation, GridSettings(GridFormat.GEOTIFF, *steps)).max_error < 0.02
 
 
 def test_the_error_index_is_the_gradient_of_the_field():

@@ -68,6 +68,23 @@ def test_a_key_without_heights_reproduces_other_positions(model, key):
     assert np.isnan(fit.residuals[:, 2]).all()
 
 
+def test_heights_of_zero_count_only_if_the_other_side_bears_them_out():
+    terrain = in_czechia()
+    old = terrain * [1, 1, 0]
+    assert values_of(fitted(table(old, "EPSG:4156"), table(by_key(old, KEY), "EPSG:4258"), SEVEN)) == pytest.approx(
+        KEY, abs=1e-3
+    )
+    assert fitted(table(old, "EPSG:4156"), table(by_key(terrain, KEY), "EPSG:4258"), SEVEN).rms < 0.05
+
+
+def test_equal_heights_on_both_sides_are_taken_as_levelled():
+    old = in_czechia()
+    new = np.column_stack([by_key(old, KEY[:3])[:, :2], old[:, 2]])
+    fit = fitted(table(old, "EPSG:4156"), table(new, "EPSG:4258"), SHIFTS)
+    assert values_of(fit) == pytest.approx(KEY[:3], abs=1e-3)
+    assert fit.transformation.chain.forward(fit.points.source)[:, 2] == pytest.approx(old[:, 2])
+
+
 def test_seven_parameters_without_heights_stay_tame_on_a_small_site():
     old = scattered(6, 5000) + np.array([500_000, 5_500_000])
     for seed in range(5):

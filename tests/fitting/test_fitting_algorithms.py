@@ -136,6 +136,17 @@ def test_a_plane_system_goes_through_its_file_and_its_grid(run, tmp_path, source
     assert gridded.crs().authid() == exact.crs().authid() == target
 
 
+def test_a_par_file_serves_gridtransform(run, tmp_path):
+    old = scattered(12) / 5e4 + np.array([139, 35.5])
+    source, file = layer_of(table(old, "EPSG:4301")), str(tmp_path / "fit.json")
+    run("fittransformation", SOURCE=source, TARGET=layer_of(table(old + 0.003, "EPSG:4612")), MODEL=3, OUTPUT=file)
+    built = run("buildgrid", TRANSFORMATION=file, STEP_EAST=45, STEP_NORTH=30, OUTPUT=str(tmp_path / "grid.par"))
+    given = {"INPUT": source, "TARGET_CRS": "EPSG:4612", "OUTPUT": "memory:"}
+    gridded = positions_of(run("gridtransform", GRID=built["OUTPUT"], **given)["OUTPUT"])
+    exact = positions_of(run("datumtransform", TRANSFORMATION=file, **given)["OUTPUT"])
+    assert apart(gridded, exact, True).max() * 1000 <= built["MAX_ERROR"] < 0.5
+
+
 def test_a_mask_and_an_extent_in_another_crs_cut_the_grid_and_the_styled_index(run, example, tmp_path):
     lon, lat = sample.true_etrs89(np.array([[-660_000.0, -1_120_000]]))[0]
     corners = ", ".join(f"{lon + 0.1 * x} {lat + 0.05 * y}" for x, y in ((-1, -1), (1, -1), (-1, 1), (-1, -1)))

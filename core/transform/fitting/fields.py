@@ -54,14 +54,14 @@ class Nodes:
         """Whether a field can pass through them all."""
         return bool(self.gaps.min() > 1e-4) and not len(self.mesh.merged)
 
-    def nearest(self, positions: Array, count: int) -> tuple[Floats, Ints]:
+    def nearest(self, positions: Array, count: int, within: float = np.inf) -> tuple[Floats, Ints]:
         """The distances and indices of the nearest nodes. Those that do not exist are infinitely far."""
-        distances, indices = self._tree.query(as_pairs(positions), np.arange(1, count + 1))
+        distances, indices = self._tree.query(as_pairs(positions), np.arange(1, count + 1), distance_upper_bound=within)
         return distances, np.minimum(indices, len(self) - 1)
 
     @cached_property
     def _tree(self) -> cKDTree:
-        return cKDTree(as_pairs(self.positions))
+        return cKDTree(as_pairs(self.positions), balanced_tree=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +102,7 @@ class InverseDistance(Field):
     reach: float
 
     def at(self, positions: Array) -> Array:
-        distances, indices = self.nodes.nearest(positions, min(len(self.nodes), _MOST_NEIGHBOURS) + 1)
+        distances, indices = self.nodes.nearest(positions, min(len(self.nodes), _MOST_NEIGHBOURS) + 1, self.reach)
         return weighted_sums(indices, self._weights(distances), self.values)
 
     def weights_without(self, rows: Ints, progress: Progress = SILENT) -> tuple[Ints, Array]:
@@ -115,7 +115,7 @@ class InverseDistance(Field):
 
     def _weights(self, distances: Floats) -> Floats:
         """The last distance of each row only bounds the reach."""
-        distances = np.maximum(distances, 1e-9)
+        distances = np.clip(distances, 1e-9, 2 * self.reach)
         reach = np.minimum(self.reach, distances[:, -1:] * (1 + 1e-9))
         nearest = distances[:, :1]
         weights = (nearest / distances) ** self.power * smoothstep((1 - distances / reach) / _TAPER)

@@ -25,7 +25,7 @@ from .kriging import Kriging
 from .pipeline import model_pipeline
 from .screening import screen
 from .transformation import Transformation, make_field
-from .variogram import VariogramFit
+from .variogram import Variogram
 
 _MOST_COMPARED = 2000  # points at which the models and fields are compared
 _DOUBTFUL_SHARE = 0.1  # of rejected points
@@ -54,7 +54,7 @@ class Fit:
     estimate: Estimate  # from the kept points
     residuals: Floats  # of the model alone
     errors: Floats  # of model and field, both without the point; NaN where the others do not determine them
-    variogram: VariogramFit | None
+    variogram: Variogram | None
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
 
@@ -122,7 +122,7 @@ def fit_transformation(source: Table, target: Table, settings: FitSettings, prog
     field = _field_on(transformation, settings.field, settings)
     errors = np.empty((len(points), 3))
     errors[kept] = _errors(estimate, field, np.arange(kept.sum()), progress.part(0.6, 1))
-    variogram = field.fit if isinstance(field, Kriging) else None
+    variogram = field.variogram if isinstance(field, Kriging) else None
     transformation = _completed(transformation, settings, variogram, rms_in_position(errors[kept]))
     residuals = _misses(transformation.smooth.forward(points.source), points)
     if not kept.all():
@@ -258,14 +258,14 @@ def _errors(estimate: Estimate, field: Field | None, rows: Ints, progress: Progr
 
 
 def _completed(
-    model: Transformation, settings: FitSettings, variogram: VariogramFit | None, accuracy: float
+    model: Transformation, settings: FitSettings, variogram: Variogram | None, accuracy: float
 ) -> Transformation:
     return Transformation(
         replace(
             model.record,
             field=settings.field,
-            power=variogram.variogram.power if variogram else settings.power,
-            nugget=variogram.variogram.nugget if variogram else 0.0,
+            power=variogram.power if variogram else settings.power,
+            nugget=variogram.nugget if variogram else 0.0,
             reach=settings.radius,
             accuracy=accuracy if np.isfinite(accuracy) else None,
         ),
@@ -284,6 +284,8 @@ def _notes(fit: Fit) -> tuple[str, ...]:
             count=len(fit.points),
         )
     ]
+    if fit.transformation.frames[0].plane or fit.transformation.frames[1].plane:
+        notes.append(tr("Latitudes and longitudes are projected, so that the model works in a plane."))
     if fit.points.is_weighted:
         notes.append(tr("The points are weighted by their standard deviations."))
     if record.heights is not Heights.TRANSFORMED:

@@ -15,6 +15,8 @@ from ...table import Table
 from ...units import MM
 from .frames import middle_of
 
+_SMOOTH = 0.3  # m
+
 
 @dataclass(frozen=True, eq=False)
 class IdenticalPoints:
@@ -63,6 +65,7 @@ def match_points(source: Table, target: Table, warnings: list[str]) -> Identical
     )
     sides = [_Side.of(table, warnings) for table in tables]
     first, second = (side.take(rows) for side, rows in zip(sides, _common_rows(sides[0], sides[1], warnings)))
+    _drop_false_heights(first, second)
     has_height = np.column_stack([~np.isnan(side.points[:, 2]) for side in (first, second)])
     _fill_heights(first.points[:, 2], second.points[:, 2], has_height)
     geographic = [side.points for side in (first, second) if not side.crs.is_plane]
@@ -98,9 +101,6 @@ class _Side:
         if not positions.crs.is_local:
             height = np.where(np.isnan(height), positions.crs.ellipsoid.to_geodetic(positions.geocentric)[2], height)
         height = np.where(np.isnan(height), positions.height, height)
-        # Many formats write a Z of zero for a point that has none.
-        if not np.nan_to_num(height).any() and not np.isnan(height).all():
-            height[:] = np.nan
         usable = (ids != "") & ~np.isnan(positions.horizontal[:, 0])
         if not usable.any():
             raise InputError(tr("{table} has no point with an id and coordinates. Check the layer.", table=table.name))
@@ -158,6 +158,28 @@ def _common_rows(first: _Side, second: _Side, warnings: list[str]) -> tuple[Ints
             )
     order = np.argsort(in_first)
     return in_first[order], in_second[order]
+
+
+def _drop_false_heights(source: _Side, target: _Side) -> None:
+    """Heights that say nothing of the step between the two systems become unknown."""
+    for side, other in ((source, target), (target, source)):
+        # Many formats write a Z of zero for a point that has none. True zeros would map to a smooth surface.
+        if not np.nan_to_num(side.points[:, 2]).any() and not _is_smooth_surface(other.points):
+            side.points[:, 2] = np.nan
+    # Between two datums, heights that stay the same are levelled ones.
+    if not (source.crs.is_local or target.crs.is_local) and np.array_equal(
+        *(side.points[:, 2] for side in (source, target)), equal_nan=True
+    ):
+        target.points[:, 2] = np.nan
+
+
+def _is_smooth_surface(points: Floats) -> bool:
+    """Whether the heights, not all zero, follow a plane or a quadric as no terrain does."""
+    if np.isnan(points).any() or not points[:, 2].any() or len(points) < 4:
+        return False
+    x, y = ((points[:, :2] - points[:, :2].mean(axis=0)) / np.maximum(points[:, :2].std(axis=0), 1e-12)).T
+    terms = np.column_stack([np.ones(len(x)), x, y, x * x, x * y, y * y][: 6 if len(x) > 7 else 3])
+    return bool(np.std(points[:, 2] - terms @ np.linalg.lstsq(terms, points[:, 2], rcond=None)[0]) < _SMOOTH)
 
 
 def _fill_heights(source: Floats, target: Floats, known: Mask) -> None:

@@ -19,6 +19,7 @@ from .mesh import smoothstep
 from .variogram import LINEAR_DRIFT, QUADRATIC_DRIFT, Patches, Variogram, VariogramFit, fit_variogram
 
 _PATCH_SIZE = 20
+_WIDEST_BUMP = 1.0  # spacings
 _BATCH = 512  # rows whose temporaries stay in the processor's cache
 
 
@@ -55,9 +56,9 @@ class Kriging(Field):
         values: Array = np.empty((len(positions), 2), dtype=complex)
         for batch in batches(len(positions), _BATCH):
             values[batch] = np.einsum("mc,mcv->mv", weights[batch], self._predicted(corners[batch], positions[batch]))
-        distances, nearest = self.nodes.nearest(positions, 1)
+        distances, nearest = self.nodes.nearest(positions, 1, _WIDEST_BUMP * self.nodes.spacing)
         nearest = nearest[:, 0]
-        shares = _bump(distances[:, 0], self._gaps[nearest, 0])
+        shares = _bump(distances[:, 0], self._bump_radii[nearest, 0])
         near = np.flatnonzero(shares)
         self._solve(np.unique(nearest[near]))
         values[near] += shares[near, None] * self._solutions.remainders[nearest[near]]
@@ -80,7 +81,7 @@ class Kriging(Field):
         ]
         neighbour = patches.members[:, 1]
         is_mutual = self._patches.members[neighbour, 1] == rows
-        bump = _bump(self._gaps[rows, 0], self._gaps[neighbour, is_mutual.astype(int)])
+        bump = _bump(self.nodes.gaps[rows], self._bump_radii[neighbour, is_mutual.astype(int)])
         fading = self.nodes.mesh.weights_without(rows)[1].sum(axis=1)
         return patches.members[:, 1:], (fading[:, None] * weights + bump[:, None] * remainder)[:, 1:]
 
@@ -116,9 +117,10 @@ class Kriging(Field):
         return Patches.of(self.nodes, patch_members(self.nodes))
 
     @cached_property
-    def _gaps(self) -> Floats:
-        """From each point to its two nearest."""
-        return np.abs(self._patches.reduced[:, 1:3]) * self._patches.rims[:, None]
+    def _bump_radii(self) -> Floats:
+        """For each point: as it is, and as it would be without its nearest neighbour."""
+        gaps = np.abs(self._patches.reduced[:, 1:3]) * self._patches.rims[:, None]
+        return np.minimum(gaps / 2, _WIDEST_BUMP * self.nodes.spacing)
 
     @cached_property
     def _solutions(self) -> _Solutions:
@@ -135,5 +137,5 @@ class _Solutions:
         self.remainders = np.zeros((count, 2), dtype=complex)  # what the nugget leaves at the patch's own point
 
 
-def _bump(distances: Floats, gaps: Floats) -> Floats:
-    return smoothstep(1 - 2 * distances / gaps)
+def _bump(distances: Floats, radii: Floats) -> Floats:
+    return smoothstep(1 - distances / radii)

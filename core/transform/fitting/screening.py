@@ -21,7 +21,7 @@ from .frames import as_complex, own_plane
 from .variogram import Patches, Variogram, fit_variogram
 
 _NEIGHBOURS = 14
-_PLAIN_VARIOGRAM = Variogram(power=1.2, nugget=3.0)  # for too few points to fit one
+_PLAIN_VARIOGRAM = Variogram(power=1.2, nugget=30.0)  # for too few points to fit one: nearly the model alone
 _SMALLEST_SCALE = 0.5 * MM  # coordinates are rounded to millimetres
 _SMALL, _LARGE = 200, 2000  # points
 _FALSE_ALARM = 0.01  # the chance of rejecting some point of a small clean set
@@ -33,15 +33,15 @@ def screen(estimator: Estimator, fewest: int, threshold: float, limit: float | N
     """For each point, why it is rejected, or "". `threshold` is in standard deviations and `limit` in metres."""
     test = _Test(estimator, max(fewest, len(estimator.points) // 2 + 1), threshold, limit or np.inf, progress)
     count = len(estimator.points)
-    test.set_aside(threshold, 0.1)
+    test.set_aside(threshold)
     test.refit_variogram()
     # In a small set false points inflate every error, so the worst stand trial however they look.
     for trials in [min(_MOST_ON_TRIAL, count // 4)] * 2 if count < _SMALL else [0]:
         for _ in range(trials):
             test.set_aside_the_worst()
-        test.set_aside(threshold, 0.5)
+        test.set_aside(threshold)
         test.take_back()
-    test.set_aside(np.inf, 0.9)
+    test.set_aside(np.inf)
     return test.reasons()
 
 
@@ -55,7 +55,7 @@ class _Test:
     def __init__(self, estimator: Estimator, fewest: int, threshold: float, limit: float, progress: Progress) -> None:
         points = estimator.points
         self._estimator, self._fewest, self._threshold, self._limit = estimator, fewest, threshold, limit
-        self._progress = progress
+        self._progress, self._done = progress, 0.0
         self._positions = own_plane(points.source_crs, points.origin).flat(points.source)
         self._nodes = Nodes(self._positions)
         self._tests_heights = estimator.kind.is_spatial and bool(points.has_heights.all())
@@ -69,10 +69,9 @@ class _Test:
         self._rims, self._variances = np.zeros((2, len(points)))
         self._errors = self._predicted(self._kept)
 
-    def set_aside(self, threshold: float, done: float) -> None:
+    def set_aside(self, threshold: float) -> None:
         """Until no point exceeds the threshold, by a scale from medians, or the limit."""
         while (spare := int(self._kept.sum()) - self._fewest) > 0:
-            self._progress.advance(done)
             ratios = self._robust_ratios()
             suspect = self._kept & ((ratios > threshold) | (self._errors.lengths[:, 0] > self._limit))
             sizes = np.where(suspect, np.maximum(ratios, 1e-9), 0)
@@ -92,7 +91,6 @@ class _Test:
 
     def take_back(self) -> None:
         while True:
-            self._progress.advance(0.8)
             passes = (self._ratios().max(axis=1) <= self._critical()) & (self._errors.lengths[:, 0] <= self._limit)
             rows = np.flatnonzero(passes & ~self._kept)
             if not len(rows) or not self._change(rows):
@@ -111,12 +109,17 @@ class _Test:
             reasons[row] = _reason(self._errors.lengths[row], ratios[row], critical, self._limit)
         return reasons
 
+    def _advance(self) -> None:
+        """The number of rounds is not known, so the bar closes in on its end."""
+        self._done += (1 - self._done) / 40
+        self._progress.advance(self._done)
+
     def _fitted_variogram(self) -> Variogram:
         if self._kept.sum() <= _NEIGHBOURS:
             return _PLAIN_VARIOGRAM
         nodes, residuals = Nodes(self._positions[self._kept]), as_complex(self._estimate.residuals[self._kept])
         members = nodes.nearest(nodes.positions, _NEIGHBOURS + 1)[1]
-        fitted = fit_variogram(nodes, members, residuals, self._progress.part(0.1, 0.1)).variogram
+        fitted = fit_variogram(nodes, members, residuals, self._progress.part(self._done, self._done)).variogram
         # Without some nugget, rounding alone would condemn two points that stand close together.
         return Variogram(fitted.power, max(fitted.nugget, 0.01))
 
@@ -161,7 +164,7 @@ class _Test:
         kept = np.flatnonzero(self._kept)
         nodes, power = Nodes(self._positions[kept]), self._variogram.power
         for batch in batches(len(rows), 1024):
-            self._progress.check()
+            self._advance()
             own = rows[batch]
             near = kept[nodes.nearest(self._positions[own], size + 1)[1]]
             others = np.take_along_axis(near, np.argsort(near == own[:, None], axis=1, kind="stable")[:, :size], axis=1)

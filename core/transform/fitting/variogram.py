@@ -92,7 +92,6 @@ class Patches:
 @dataclass(frozen=True, eq=False)
 class VariogramFit:
     variogram: Variogram
-    size: float  # m², half the mean square of the difference of two residual vectors, per unit of the shape
     powers_without: Floats  # for each point, the fit that leaves it out
     nuggets_without: Floats
 
@@ -122,9 +121,7 @@ def fit_variogram(nodes: Nodes, members: Ints, residuals: Array, progress: Progr
     power, nugget = map(float, _averaged(total))
     powers, nuggets = np.full(len(nodes), power), np.full(len(nodes), nugget)
     powers[involved], nuggets[involved] = _averaged(without)
-    row = patches.inverse_rows(power, nugget, 1)[:, 0]
-    sizes = np.abs(np.sum(row * residuals[patches.members], axis=1)) ** 2 / row[:, 0].real / patches.rise(power)
-    return VariogramFit(Variogram(power, nugget), float(sizes.mean()), powers, nuggets)
+    return VariogramFit(Variogram(power, nugget), powers, nuggets)
 
 
 def _errors(patches: Patches, residuals: Array, power: float) -> Array:
