@@ -14,6 +14,7 @@ from qgis.core import (
 )
 from qgis.gui import QgsFileWidget, QgsProjectionSelectionWidget
 
+from ..core.arrays import Array
 from ..core.errors import InputError
 from ..core.i18n import tr, translatable
 from ..core.shapes import Kind, Shapes
@@ -92,7 +93,8 @@ class NewLayersDialog(FormDialog):
 
 def _empty(columns: dict[str, tuple[type, str]], kind: Kind, crs: str) -> Table:
     shapes = Shapes(kind, np.zeros((0, 2)), np.zeros(1, dtype=int))
-    return Table({name: np.zeros(0, dtype) for name, (dtype, _) in columns.items()}, shapes=shapes, crs=crs)
+    empty: dict[str, Array] = {name: np.zeros(0, dtype) for name, (dtype, _) in columns.items()}
+    return Table({"fid": np.zeros(0, int), **empty}, shapes=shapes, crs=crs)
 
 
 def _point_form(layer: QgsVectorLayer) -> None:
@@ -118,5 +120,6 @@ def _observation_form(layer: QgsVectorLayer) -> None:
 
 
 def _label_fields(layer: QgsVectorLayer, columns: dict[str, tuple[type, str]]) -> None:
+    layer.setEditorWidgetSetup(layer.fields().indexOf("fid"), QgsEditorWidgetSetup("Hidden", {}))
     for name, (_, label) in columns.items():
         layer.setFieldAlias(layer.fields().indexOf(name), tr(label))

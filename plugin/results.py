@@ -85,7 +85,7 @@ def _announce(desktop: Desktop, run: Run, outputs: dict[str, object]) -> None:
     if "RESIDUALS" in layers_of(run):
         desktop.iface.setActiveLayer(_residuals(run))
         buttons.insert(0, (tr("Go to the worst observation"), partial(go_to_worst, desktop, run)))
-    desktop.tell(str(outputs["VERDICT"]), str(outputs["VERDICT_LEVEL"]), buttons)
+    desktop.tell(str(outputs["VERDICT"]).splitlines()[0], str(outputs["VERDICT_LEVEL"]), buttons)
 
 
 def _residuals(run: Run) -> QgsVectorLayer:

@@ -13,7 +13,6 @@ from qgis.core import QgsApplication, QgsProject, QgsSingleSymbolRenderer, QgsVe
 from ..core.i18n import tr, translatable
 from ..core.report import palette
 from ..core.table import Table
-from ..core.units import AngleUnit
 from ..processing_provider.loading import put_in_group
 from ..processing_provider.provenance import Run
 from ..processing_provider.styles.inputs import observation_style, point_style
@@ -57,7 +56,7 @@ class Sample:
 def _building_site(folder: SampleFolder) -> dict[str, Any]:
     from .samples import network
 
-    return folder.add_network(network.points(), network.observations(), ANGLE_UNIT=int(AngleUnit.GON))
+    return folder.add_network(network.points(), network.observations(), **network.SETTINGS)
 
 
 def _levelling(folder: SampleFolder) -> dict[str, Any]:
@@ -74,6 +73,15 @@ def _identical_points(folder: SampleFolder) -> dict[str, Any]:
     source, target = folder.add(old, "old", tr("Old coordinates")), folder.add(new, "gnss", "GNSS")
     folder.add(fitting.parcels(), "parcels", tr("Parcels"))
     return {"SOURCE": source, "TARGET": target, "RESIDUAL_FIELD": 3}
+
+
+def _parcels(folder: SampleFolder) -> dict[str, Any]:
+    from .samples import transform
+
+    parcels = folder.add(transform.parcels(), "parcels", tr("Parcels"))
+    folder.add(transform.boundary_marks(), "marks", tr("Points"))
+    transform.write_shift_grid(folder.path / "shift.gsb")
+    return {"INPUT": parcels, "SYSTEM": 2}
 
 
 def _observatory(folder: SampleFolder) -> dict[str, Any]:
@@ -93,6 +101,7 @@ SAMPLES = (
     Sample("building-site", translatable("Building site: a network with a blunder"), "adjustnetwork", _building_site),
     Sample("levelling", translatable("Mountain pass: levelling with gravity"), "adjustlevelling", _levelling),
     Sample("identical-points", translatable("District: identical points"), "fittransformation", _identical_points),
+    Sample("parcels", translatable("Parcels: from ETRS89 to S-JTSK/05"), "krovak", _parcels),
     Sample("observatory", translatable("Observatory: a local tie"), "model_local_tie", _observatory),
     Sample("dam", translatable("Dam: two epochs"), "adjustnetwork", _dam),
 )
@@ -109,7 +118,7 @@ def open_sample(desktop: Desktop, sample: Sample) -> None:
     desktop.iface.setActiveLayer(QgsProject.instance().mapLayer(next(iter(parameters.values()))))
     name = QgsApplication.processingRegistry().algorithmById(f"datumworks:{sample.algorithm}").displayName()
     desktop.tell(
-        tr("Start here, or right-click a layer and choose Datumworks. The files are in {folder}.", folder=folder),
+        tr("Start here, or right-click a layer and choose Datumworks."),
         buttons=[(f"{name}…", lambda: desktop.open_algorithm(sample.algorithm, parameters))],
     )
 

@@ -75,7 +75,7 @@ def write_outputs(
         "CHI_SQUARE": summary.chi_square if np.isfinite(summary.chi_square) else None,
         "DOF": summary.dof,
         "TEST_PASSED": summary.test_passed,
-        "VERDICT": " ".join([headline, *advice]),
+        "VERDICT": "\n".join([headline, *advice]),
         "VERDICT_LEVEL": level,
     }
 

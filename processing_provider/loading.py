@@ -47,6 +47,8 @@ def put_in_group(layer: QgsMapLayer, root: QgsLayerTreeGroup, name: str) -> None
     group.insertChildNode(len(above), QgsLayerTreeLayer(layer))
     if old is not None:
         old.parent().removeChildNode(old)
+    group.setExpanded(False)  # the tree's view follows only a change
+    group.setExpanded(True)
 
 
 def _depth(layer: QgsMapLayer) -> tuple[int, str]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
+from typing import Any
 
 from qgis.core import QgsProcessingModelAlgorithm
 
@@ -68,3 +69,9 @@ class ReadyModel(QgsProcessingModelAlgorithm):
 
     def createInstance(self) -> ReadyModel:
         return ReadyModel(self._key)
+
+    def processAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> dict[str, Any]:
+        # Only the dialog fills in a model's defaults; a script that omits one would pass NULL to the step.
+        inputs = (each for each in self.parameterDefinitions() if not each.isDestination())
+        defaults = {each.name(): each.defaultValue() for each in inputs}
+        return dict(super().processAlgorithm({**defaults, **parameters}, context, feedback))

@@ -156,6 +156,7 @@ def _worst_observations(page: Page, adjustment: Adjustment, residuals: Table) ->
 
 
 def _observation_table(page: Page, adjustment: Adjustment, residuals: Table, rows: Ints) -> None:
+    count, rows = len(rows), rows[:MOST_ROWS]
     shown, observations = residuals.take(rows), adjustment.network.observations
     row_numbers = np.zeros(len(rows), dtype=int)
     for index, table in enumerate(adjustment.network.tables):
@@ -176,7 +177,7 @@ def _observation_table(page: Page, adjustment: Adjustment, residuals: Table, row
         *_number_columns(shown, _OBSERVATION_COLUMNS),
         Column(tr("Status"), map_distinct(lambda name: tr(_STATUS_LABELS[name]), shown.texts("status"), object)),
     ]
-    page.table(columns, np.isin(adjustment.observations.status[rows], (Status.SUSPECT, Status.REJECTED)))
+    page.table(columns, np.isin(adjustment.observations.status[rows], (Status.SUSPECT, Status.REJECTED)), count=count)
 
 
 def _points(page: Page, adjustment: Adjustment, points: Table) -> None:
@@ -185,12 +186,14 @@ def _points(page: Page, adjustment: Adjustment, points: Table) -> None:
     rows = np.arange(len(points))
     if len(points) > MOST_ROWS:
         page.paragraph(tr("The weakest points come first."))
-        rows = np.lexsort((-np.nan_to_num(np.trace(adjustment.points.covariance, axis1=1, axis2=2)), ~lost))
+        rows = np.lexsort((-np.nan_to_num(np.trace(adjustment.points.covariance, axis1=1, axis2=2)), ~lost))[:MOST_ROWS]
     shown = points.take(rows)
     status = map_distinct(lambda name: tr(_POINT_LABELS[name]), shown.texts("status"), object)
     ids = adjustment.network.points.ids[rows]
     page.table(
-        [Column(tr("Point"), ids), *_number_columns(shown, _POINT_COLUMNS), Column(tr("Status"), status)], lost[rows]
+        [Column(tr("Point"), ids), *_number_columns(shown, _POINT_COLUMNS), Column(tr("Status"), status)],
+        lost[rows],
+        count=len(points),
     )
 
 

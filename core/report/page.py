@@ -21,7 +21,7 @@ RunSettings = Sequence[tuple[str, str, str]]  # each parameter's name, label and
 
 _STYLE = f"""
 body {{ font: 14px/1.45 system-ui, sans-serif;
-  color: {palette.INK}; max-width: 62em; margin: 2em auto; padding: 0 1em }}
+  color: {palette.INK}; max-width: 74em; margin: 2em auto; padding: 0 1em }}
 h1 {{ font-size: 1.7em; margin-bottom: .4em }}
 h2 {{ font-size: 1.2em; margin: 1.8em 0 .6em; border-bottom: 1px solid #d9dee3; break-after: avoid }}
 .verdict, .warning {{ border-left: 5px solid; padding: .5em 1em; margin: .6em 0; break-inside: avoid }}
@@ -32,8 +32,8 @@ h2 {{ font-size: 1.2em; margin: 1.8em 0 .6em; border-bottom: 1px solid #d9dee3; 
 .bad {{ border-color: {palette.BAD}; background: #fdeeec }}
 .wide {{ overflow-x: auto }}
 table {{ border-collapse: collapse; margin: .5em 0; font-size: .93em; font-variant-numeric: tabular-nums }}
-th, td {{ padding: .2em .65em; text-align: left; border-bottom: 1px solid #e8ebee; vertical-align: top }}
-thead th {{ border-bottom: 2px solid {palette.MUTED}; vertical-align: bottom }}
+th, td {{ padding: .2em .55em; text-align: left; border-bottom: 1px solid #e8ebee; vertical-align: top }}
+thead th {{ border-bottom: 2px solid {palette.MUTED}; vertical-align: bottom; font-size: .9em }}
 tbody th {{ font-weight: normal; color: #52606d }}
 .number {{ text-align: right }}
 td.number {{ white-space: nowrap }}
@@ -83,9 +83,11 @@ class Page:
         rows = "".join(f"<tr>{_tag('th', name)}{_tag('td', str(value))}</tr>" for name, value in pairs)
         self._parts.append(f"<table><tbody>{rows}</tbody></table>")
 
-    def table(self, columns: Sequence[Column], marked: Mask | None = None, most: int = MOST_ROWS) -> None:
-        """A table of the first `most` rows, without its empty columns. `marked` rows stand out."""
-        count = len(columns[0].values)
+    def table(
+        self, columns: Sequence[Column], marked: Mask | None = None, most: int = MOST_ROWS, count: int = 0
+    ) -> None:
+        """The first `most` rows, without empty columns. `marked` rows stand out. `count` is that of an uncut table."""
+        count = count or len(columns[0].values)
         shown = [(column, _cells(column, most)) for column in columns]
         shown = [(column, cells) for column, cells in shown if any(cells)]
         kinds = ["" if column.decimals is None else "number" for column, _ in shown]

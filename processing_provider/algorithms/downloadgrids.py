@@ -107,6 +107,8 @@ def _fetch(address: str, job: Job, progress: Progress) -> bytes:
 
     request.downloadProgress.connect(watch)
     outcome = request.get(QNetworkRequest(QUrl(address)), True, job.feedback)
+    # In the main thread its signals are queued, and would arrive when the feedback is gone.
+    request.downloadProgress.disconnect(watch)
     progress.check()
     if outcome != QgsBlockingNetworkRequest.ErrorCode.NoError:
         raise InputError(

@@ -64,7 +64,10 @@ def label_with(layer: QgsVectorLayer, column: str) -> None:
     text.setBuffer(halo)
     settings = QgsPalLayerSettings()
     settings.fieldName = column
-    settings.dist = 1.8
+    # With one place for a label, the same point in an input and in a result is labelled once.
+    settings.placement = QgsPalLayerSettings.Placement.OverPoint
+    settings.quadOffset = QgsPalLayerSettings.QuadrantPosition.QuadrantAboveRight
+    settings.xOffset, settings.yOffset = 1.2, -1.0
     settings.setFormat(text)
     layer.setLabeling(QgsVectorLayerSimpleLabeling(settings))
     layer.setLabelsEnabled(True)

@@ -18,6 +18,7 @@ from datumworks.processing_provider import settings
 from datumworks.processing_provider.provenance import run_of
 from datumworks.processing_provider.styles.enlarged import enlargement
 from datumworks.processing_provider.writing import qgis_crs
+from support import every_algorithm
 
 iface, project = qgis.utils.iface, QgsProject.instance()
 iface.mainWindow().setGeometry(0, 0, 1400, 860)
@@ -86,11 +87,11 @@ def dialog():
 def run_dialog():
     """Press Run. Returns the results."""
     opened = dialog()
-    opened.setExecuted(False)
+    opened.setResults({})
     opened.runButton().click()
     settle(lambda: opened.runButton().isEnabled())
     settle()
-    assert opened.wasExecuted(), opened.findChild(QObject, "txtLog").toPlainText()
+    assert opened.results(), opened.findChild(QObject, "txtLog").toPlainText()
     return opened.results()
 
 
@@ -113,7 +114,8 @@ def without_interruptions():
     boxes, watch = [], QTimer(interval=500)
 
     def dismiss():
-        if box := QgsApplication.activeModalWidget():
+        # QGIS 3.22 runs a model behind a modal progress bar.
+        if (box := QgsApplication.activeModalWidget()) and not box.findChild(QObject, "mProgressBar"):
             boxes.append(box.windowTitle())
             box.close()
 
@@ -198,9 +200,9 @@ def test_a_result_opens_its_report_and_changes_its_enlargement(adjusted):
     points = layer("Adjusted points")
     assert points.attributeAlias(points.fields().indexOf("sd_east")) == "σ east (mm)"
     assert run_of(points)[1] == "OUTPUT"
-    iface.showAttributeTable(points)
-    table = QgsApplication.activeWindow() or iface.mainWindow()
+    table = iface.showAttributeTable(points)
     picture("attributes", table)
+    table.close()
 
 
 def test_the_right_click_menu_suits_the_layer():
@@ -208,6 +210,7 @@ def test_the_right_click_menu_suits_the_layer():
     assert offered(layer("Parcels")) == ["Transform the datum…", "From Křovák…", "Apply a grid…"]
     assert offered(layer("GNSS")) == ["Fit a transformation…", "Transform the datum…", "To Křovák…", "Apply a grid…"]
     choose(right_click(layer("GNSS")), "To Křovák…")
+    dialog().setParameters({"SYSTEM": 2})
     assert run_dialog()["TRANSFORMED"] == layer("GNSS").featureCount()
     open_sample(SAMPLES[1].title)
     assert offered(layer("Observations"))[:3] == ["Adjust this network…", "Adjust this levelling…", "Close loops…"]
@@ -249,6 +252,25 @@ def test_new_layers_take_a_network_drawn_on_the_map(tmp_path):
     dialog().file.setFilePath(str(tmp_path / "mine.gpkg"))
     dialog().accept()
     assert "exists already" in dialog().fault.text()
+
+
+@pytest.fixture(scope="module")
+def cases(tmp_path_factory):
+    with every_algorithm.cases(tmp_path_factory.mktemp("cases")) as found:
+        yield found
+
+
+@pytest.mark.parametrize("name", every_algorithm.NAMES)
+def test_each_algorithm_runs_twice_from_its_dialog_as_a_background_task(name, cases):
+    project.clear()
+    tasks = []
+    QgsApplication.taskManager().taskAdded.connect(note := lambda task: tasks.append(task))
+    menus().desktop.open_algorithm(name, cases[name])
+    picture(f"dialog-{name}", dialog())
+    first, second = run_dialog(), run_dialog()
+    QgsApplication.taskManager().taskAdded.disconnect(note)
+    assert first.keys() == second.keys()
+    assert len(tasks) >= 2
 
 
 def test_the_settings_are_kept(tmp_path):

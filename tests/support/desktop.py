@@ -17,6 +17,7 @@ proxyEnabled=true
 proxyType=HttpProxy
 proxyHost=127.0.0.1
 proxyPort={port}
+noProxyUrls=http://127.0.0.1
 [locale]
 overrideFlag=true
 userLocale={locale}
