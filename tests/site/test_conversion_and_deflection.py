@@ -70,6 +70,9 @@ def test_the_origin_of_jgd2000_and_its_azimuth_to_tsukuba():
     # Over 58 km the normal section leaves the geodesic by 0.006″.
     assert np.degrees(np.arctan2(east[1], north[1])) * 3600 == pytest.approx(32 * 3600 + 20 * 60 + 44.756, abs=0.01)
     assert np.hypot(east[2], north[2]) * (1 - 62 / 6.37e6) == pytest.approx(76.655, abs=0.0005)
+    on_ellipsoid = converted(geodetic((*origin[:2], 0.0), (*marker[:2], 0.0)), origin="A")
+    chord = np.linalg.norm(columns(on_ellipsoid, "local_x", "local_y", "local_z")[1])
+    assert chord + chord**3 / (24 * 6.365e6**2) == pytest.approx(58_522.884, abs=0.001)
     assert up[2] == pytest.approx(61.959 - 63.34, abs=0.001)
 
 

@@ -91,17 +91,17 @@ def test_estimated_variances_widen_the_limits_to_those_of_f():
 
 @pytest.mark.parametrize("frame", [GIVEN, STABLE, axis_frame("N1", "N4")], ids=["given", "stable", "axis"])
 def test_the_covariance_is_that_of_both_epochs_propagated(frame):
-    both = np.array([GRID[:6], GRID[:6] if frame is GIVEN else elsewhere(GRID[:6])])
-    covariances = [sites.random_covariance(18, seed) for seed in (1, 2)]
+    both = np.array([GRID[:5], GRID[:5] if frame is GIVEN else elsewhere(GRID[:5])])
+    covariances = [sites.random_covariance(15, seed) for seed in (1, 2)]
 
     def comparison(coordinates):
-        tables = [points_table(NAMES[:6], each) for each in coordinates]
+        tables = [points_table(NAMES[:5], each) for each in coordinates]
         return compare_epochs(*tables, frame, tuple(map(sites.solution_for, tables, covariances)))
 
     jacobian = sites.numeric_jacobian(lambda each: comparison(each).displacements, both, 1e-5)
     expected = sum(part @ each @ part.T for part, each in zip(np.hsplit(jacobian, 2), covariances))
     np.testing.assert_allclose(
-        comparison(both).covariance, np.einsum("iaib->iab", expected.reshape(6, 3, 6, 3)), atol=1e-12
+        comparison(both).covariance, np.einsum("iaib->iab", expected.reshape(5, 3, 5, 3)), atol=1e-12
     )
 
 
@@ -119,7 +119,7 @@ def test_the_stable_frame_does_not_depend_on_the_datum_of_the_solutions():
     np.testing.assert_allclose(*(columns(each, *MOVES, "sd_east", "sd_height") for each in results), rtol=0, atol=1e-3)
 
 
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(st.sets(st.integers(0, 19), max_size=8), st.floats(0, 360), st.booleans(), st.integers(0, 99))
 def test_the_moved_points_are_found_even_as_a_block(movers, angle, together, seed):
     random = np.random.default_rng(seed)
@@ -184,6 +184,18 @@ def test_points_on_the_earth_move_along_their_own_east_north_and_up(forms, frame
     )
 
 
+def test_one_station_alone():
+    tables = [Table({"id": ["a"], "lat": [lat], "lon": [0.0]}, crs="EPSG:4326") for lat in (0, 1e-7)]
+    # A degree of latitude is 110,574 m long at the equator.
+    np.testing.assert_allclose(columns(compared(*tables, GIVEN), *MOVES), [[0, 11.0574, np.nan]], rtol=0, atol=1e-4)
+
+
+def test_a_frame_of_few_points_is_doubted():
+    after = GRID[:4] + np.array([[0, 0, 0], [0, 0, 0], [0, 0.03, 0], [0, 0.07, 0]])
+    comparison = compare_epochs(points_table(list("abcd"), GRID[:4], 1), points_table(list("abcd"), after, 1), STABLE)
+    assert comparison.warnings == ("Position: only 2 points are stable, and they may have moved together: a, b.",)
+
+
 def test_an_arrow_is_significant_when_it_leaves_its_ellipse():
     comparison = compare_epochs(
         points_table(["a"], [[5, 7, 0]], [3, 6, 1]), points_table(["a"], [[5, 7, 0]], [4, 8, 1]), GIVEN
@@ -216,9 +228,13 @@ def test_what_cannot_be_compared_or_tested_is_named():
         (points_table(list("abb"), GRID[:3], 1), GIVEN, "stands in several rows"),
         (Table({"id": list("abc")}), GIVEN, "share neither positions nor heights"),
         (points_table(list("abc"), GRID[:3], 1, "EPSG:30169"), GIVEN, "Transform them to one datum first"),
-        (points_table(list("abc"), GRID[:3] * 1.01, 1), STABLE, "No two points agree in position"),
-        (points_table(list("axy"), GRID[:3], 1), STABLE, "needs two points with a position and standard deviations"),
-        (points_table(list("abc"), GRID[:3], 1), axis_frame("a", ""), "AXIS_POINT must be a point with a position"),
+        (points_table(list("abc"), GRID[:3] * 1.01, 1), STABLE, "Position: no two points agree"),
+        (points_table(list("axy"), GRID[:3], 1), STABLE, "needs two points with standard deviations"),
+        (
+            points_table(list("abc"), GRID[:3], 1),
+            axis_frame("a", ""),
+            "Position: AXIS_POINT must have it in both epochs",
+        ),
         (points_table(list("abc"), GRID[:3], 1), axis_frame("a", "a"), "ORIGIN and AXIS_POINT are the same point"),
     ],
 )

@@ -21,6 +21,10 @@ def values(row, *names):
     return np.array([row[name] for name in names])
 
 
+def manual(page):
+    return (Path(datumworks.__file__).parent / "docs" / page).read_text(encoding="utf-8").replace("−", "-")
+
+
 @pytest.fixture
 def observatory(qgis_app):
     return {
@@ -51,6 +55,8 @@ def test_the_worked_tie_goes_through_files_into_sinex_and_back(run, observatory,
     vector, deviations = values(tie, "DX", "DY", "DZ"), values(tie, "SD_DX", "SD_DY", "SD_DZ")
     assert (np.abs(vector - samples.true_tie()) * 1000 < 3 * deviations).all() and deviations.max() < 1
     assert tie.warnings == "" and f"{tie['LENGTH']:.4f}" in Path(tie["REPORT"]).read_text(encoding="utf-8")
+    if with_solutions:
+        assert all(f"| {value:.4f} |" in manual("sites.md") for value in vector)
     tied = rows_by_id(tie["OUTPUT"])
     np.testing.assert_allclose(values(tied["RP"], *XYZ) - values(tied["GNSS"], *XYZ), vector, rtol=0, atol=1e-8)
     np.testing.assert_array_equal(values(rows_of(tie["VECTOR"])[0], "dx", "dy", "dz"), vector)
@@ -172,6 +178,8 @@ def test_the_worked_monitoring_example_is_drawn(run, tmp_path):
     moved = {name for name, row in rows_by_id(result["OUTPUT"]).items() if row["significant"]}
     assert moved == {"R4", "C2", "C3", "C4", "C5", "C6"} and result["MOVED"] == 6
     assert "6 of 12 points have moved significantly" in Path(result["REPORT"]).read_text(encoding="utf-8")
+    crest = rows_by_id(result["OUTPUT"])["C4"]
+    assert f"{crest['d_north']:.1f} ± {crest['sd_north']:.1f}" in manual("monitoring.md")
     # At their true size the arrows and ellipses would cover no pixel.
     for name in ("DISPLACEMENTS", "ELLIPSES"):
         image = render_map([as_layer(result[name])], tmp_path / "map.png", 300, 300)

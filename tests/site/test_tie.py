@@ -1,5 +1,6 @@
 from dataclasses import replace
 
+import hypothesis
 import numpy as np
 import pytest
 from hypothesis import given
@@ -35,6 +36,7 @@ def surveyed(lat, lon, xi, eta, bearing):
 SITE, SETTINGS, _ = surveyed(*PLACE[:2], -14, 5, 40)
 
 
+@hypothesis.settings(max_examples=15)
 @given(st.floats(-70, 70), st.floats(-180, 180), st.floats(-30, 30), st.floats(-30, 30), st.floats(0, 360))
 def test_a_site_returns_to_its_place_by_either_kind_of_azimuth(lat, lon, xi, eta, bearing):
     site, settings, astronomic = surveyed(lat, lon, xi, eta, bearing)

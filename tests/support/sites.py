@@ -1,5 +1,7 @@
 """Sites with a known truth, made without the code under test."""
 
+from functools import cache
+
 import numpy as np
 import pyproj
 from scipy.spatial.transform import Rotation
@@ -70,17 +72,22 @@ def on_earth(local, lat, lon, height):
     return np.transpose(pyproj.Transformer.from_pipeline(pipeline).transform(*np.transpose(local), direction="INVERSE"))
 
 
+@cache
+def _transformer(source, target):
+    return pyproj.Transformer.from_crs(source, target, always_xy=True)
+
+
 def georeferenced(table, geocentric, form):
     """The table with these coordinates, as `geocentric` or `geographic` columns or in JGD2011's plane zone IX."""
     rest = {name: values for name, values in table.columns.items() if name not in ("east", "north", "height")}
-    lon, lat, height = pyproj.Transformer.from_crs(6666, 6667, always_xy=True).transform(*geocentric.T)
+    lon, lat, height = _transformer(6666, 6667).transform(*geocentric.T)
     if form == "geocentric":
         return Table(
             {**rest, **{f"geocentric_{axis}": each for axis, each in zip("xyz", geocentric.T)}}, crs="EPSG:6666"
         )
     if form == "geographic":
         return Table({**rest, "lat": lat, "lon": lon, "height": height}, crs="EPSG:6668")
-    east, north = pyproj.Transformer.from_crs(6668, 6677, always_xy=True).transform(lon, lat)
+    east, north = _transformer(6668, 6677).transform(lon, lat)
     return Table({**rest, "east": east, "north": north, "height": height}, crs="EPSG:6677")
 
 

@@ -21,7 +21,7 @@ from ..points import SitePoints, read_points
 from ..precision import Precision, read_precision
 from . import frames
 from .pairing import Pairs, pair
-from .result import HORIZONTAL, VERTICAL, Comparison, ComparisonSettings, DatumFrame, Limits
+from .result import HORIZONTAL, VERTICAL, Comparison, ComparisonSettings, DatumFrame, Limits, part_name
 
 _OTHER_FRAME = 1.0  # m, of the median displacement
 
@@ -98,9 +98,9 @@ def _on_origin(pairs: Pairs, ids: Texts, settings: ComparisonSettings) -> tuple[
         if not len(rows):
             raise InputError(
                 tr(
-                    "{parameter} must be a point with a {what} in both epochs, and '{id}' is not. Choose from: {ids}.",
+                    "{part}: {parameter} must have it in both epochs, and '{id}' has not. Choose one of these: {ids}.",
                     parameter=parameter,
-                    what=tr("position") if part == HORIZONTAL else tr("height"),
+                    part=part_name(part),
                     id=point_id,
                     ids=listed(ids[usable]),
                 )
@@ -130,11 +130,11 @@ def _doubts(comparison: Comparison, ids: Texts) -> Iterator[str]:
         )
     if np.median(np.linalg.norm(np.nan_to_num(comparison.displacements), axis=1)) > _OTHER_FRAME:
         yield tr("Most points have moved by over a metre. If the epochs have different frames, choose another FRAME.")
-    for datum, what in ((comparison.horizontal, tr("position")), (comparison.vertical, tr("height"))):
+    for datum, part in ((comparison.horizontal, HORIZONTAL), (comparison.vertical, VERTICAL)):
         if datum is not None and len(datum.tests) > 1 and datum.tests[-1].count < max(3, datum.tests[0].count / 2):
             yield tr(
-                "Only {count} points are stable in {what}, and they may have moved together: {ids}.",
+                "{part}: only {count} points are stable, and they may have moved together: {ids}.",
                 count=datum.tests[-1].count,
-                what=what,
+                part=part_name(part),
                 ids=listed(ids[datum.members]),
             )

@@ -13,7 +13,7 @@ from ...progress import Progress
 from .congruence import Epochs, stable_points
 from .motion import Motion, angle_between, fitted_functions, small_motions
 from .pairing import Pairs
-from .result import HORIZONTAL, Congruence, Datum, Limits
+from .result import HORIZONTAL, Congruence, Datum, Limits, part_name
 
 _SHORTEST_AXIS = 0.1  # m
 
@@ -37,13 +37,12 @@ class Overlay:
 
 def on_stable_points(pairs: Pairs, components: slice, candidates: Mask, limits: Limits, progress: Progress) -> Overlay:
     rows = np.flatnonzero(candidates & pairs.is_stated[:, components].all(axis=1))
-    what = tr("position") if components == HORIZONTAL else tr("height")
     if len(rows) < 2:
         raise InputError(
             tr(
-                "The test for stable points needs two points with a {what} and standard deviations. "
+                "{part}: the test for stable points needs two points with standard deviations. "
                 "Add them, set DEFAULT_SD, or choose another frame.",
-                what=what,
+                part=part_name(components),
             )
         )
     earlier, later, picked = pairs.earlier[:, components], pairs.later[:, components], np.eye(3)[components]
@@ -52,9 +51,9 @@ def on_stable_points(pairs: Pairs, components: slice, candidates: Mask, limits: 
     if stable is None:
         raise InputError(
             tr(
-                "No two points agree in {what} within their standard deviations. "
+                "{part}: no two points agree within their standard deviations. "
                 "Check those and the ids, or choose another frame.",
-                what=what,
+                part=part_name(components),
             )
         )
     members = np.zeros(len(earlier), dtype=bool)

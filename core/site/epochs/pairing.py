@@ -114,6 +114,8 @@ def _chart(before: SitePoints, rows: Ints) -> tuple[Floats, Floats]:
     lon, lat = (horizontal / DEGREE).T
     centre = np.full(len(rows), np.argmax(~np.isnan(lon)))
     shape = before.crs.ellipsoid
-    outward, back, distance = pyproj.Geod(a=shape.a, f=shape.f).inv(lon[centre], lat[centre], lon, lat)
+    # pyproj returns plain numbers for a single point.
+    lines = pyproj.Geod(a=shape.a, f=shape.f).inv(lon[centre], lat[centre], lon, lat)
+    outward, back, distance = np.reshape(lines, (3, -1))
     plan = distance[:, None] * np.column_stack([np.sin(outward * DEGREE), np.cos(outward * DEGREE)])
     return plan, turn(np.nan_to_num(outward - back + 180) * DEGREE * (distance > 0))

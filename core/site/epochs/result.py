@@ -18,6 +18,10 @@ _RESOLUTION = 1e-6  # m
 HORIZONTAL, VERTICAL = slice(0, 2), slice(2, 3)
 
 
+def part_name(components: slice) -> str:
+    return tr("Position") if components == HORIZONTAL else tr("Height")
+
+
 class DatumFrame(IntEnum):
     """What counts as not having moved. The values are those of the parameter `FRAME`."""
 

@@ -74,15 +74,12 @@ def find_circles(table: Table, positions: Floats, settings: FitSettings) -> Circ
             for arc, name in enumerate(arc_names)
         ]
         is_azimuth = np.array(steep)[arc_of_target]
-    if is_azimuth.all() or not is_azimuth.any():
-        raise InputError(
-            tr(
-                "Poor geometry: no circle turns about the {axis} axis. Add such positions, or check the axis field.",
-                axis=tr("elevation") if is_azimuth.any() else tr("azimuth"),
-            )
-        )
+    if is_azimuth.all():
+        raise InputError(tr("Poor geometry: no circle turns about the elevation axis. Add one, or check the fields."))
+    if not is_azimuth.any():
+        raise InputError(tr("Poor geometry: no circle turns about the azimuth axis. Add one, or check the fields."))
     kept, axis_of_target = np.unique(np.where(is_azimuth, -1, arc_of_target), return_inverse=True)
-    axis_names = [tr("azimuth"), *arc_names[kept[1:]]]
+    axis_names = [_AZIMUTH, *arc_names[kept[1:]]]
     lines = [_axis(positions, circles, axis_of_target == axis, name) for axis, name in enumerate(axis_names)]
     for name, (_, direction) in zip(axis_names[1:], lines[1:]):
         if abs(direction @ lines[0][1]) > _STEEP:
