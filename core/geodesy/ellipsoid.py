@@ -65,6 +65,7 @@ class Ellipsoid:
 
 GRS80 = Ellipsoid(6_378_137.0, 1 / 298.257222101)
 BESSEL = Ellipsoid(6_377_397.155, 1 / 299.1528128)  # EPSG:7004
+MEAN_RADIUS = 6_371_000.0  # m, where a sphere will do
 
 
 def local_axes(lat: Floats, lon: Floats) -> Floats:

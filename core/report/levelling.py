@@ -57,13 +57,14 @@ def height_changes(levelling: Levelling) -> tuple[Floats, float]:
     """New − old heights, and the enlargement that suits their bars."""
     adjustment = levelling.adjustment
     changes = adjustment.points.coordinates[:, 2] - adjustment.network.points.coordinates[:, 2]
-    return changes, enlargement(adjustment, np.abs(changes))
+    return changes, enlargement(adjustment, np.abs(changes) / 2)
 
 
 def _precision(page: Page, levelling: Levelling) -> None:
     adjustment, closures, stated = levelling.adjustment, levelling.closures, levelling.settings.sd_per_km
     sections = levelling.reduction.sections
-    squares = (closures.closure**2 / (closures.length / KM))[closures.kind == "loop"]
+    is_loop = (closures.kind == "loop") & (closures.counts > 3)  # the two runs of a section are none
+    squares = (closures.closure**2 / (closures.length / KM))[is_loop]
     by_length = np.isnan(sections.equivalent_length).any()
     estimates = [
         (tr("Stated"), stated if by_length else np.nan),
@@ -123,7 +124,7 @@ def _closures(page: Page, closures: Closures, network: Network, unit: AngleUnit)
         Column(f"{tr('Angular closure')} ({unit.second_symbol})", table.numbers("angular_closure"), 1),
         Column(f"{tr('Tolerance')} ({unit.second_symbol})", table.numbers("angular_tolerance"), 1),
         Column(tr("Status"), np.where(closures.passed[order], tr("Passed"), tr("Failed")).astype(object)),
-        Column(tr("Points to"), table.columns["suspect"]),
+        Column(tr("Suspect sections"), table.columns["suspect"]),
     ]
     page.table(columns, ~closures.passed[order])
 

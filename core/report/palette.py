@@ -14,7 +14,7 @@ BAD = "#d7301f"
 NEW = "#0b6fb8"
 ELLIPSE = "#0b6fb8"
 ARROW = "#8e44ad"
-UP, DOWN = "#e66101", "#5e3c99"  # a change of height
+UP, DOWN = "#f0a202", "#5e3c99"  # a change of height
 SERIES = (NEW, DOUBTFUL, GOOD, ARROW, BAD, INK)
 
 

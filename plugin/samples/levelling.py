@@ -38,7 +38,7 @@ def sections() -> Table:
     """Forward and return runs. In one section the staff stood on the wrong bolt both times."""
     ids, east, north, heights, gravity = _mountain()
     start, end = _mesh(_ROWS, _COLUMNS)
-    random = np.random.default_rng(4)
+    random = np.random.default_rng(18)
     length = np.round(np.hypot(east[end] - east[start], north[end] - north[start]) * random.uniform(1.1, 1.4, len(end)))
     dh = _levelled(heights, gravity, start, end) + _BLUNDER * ((ids[start] == _SPOILED[0]) & (ids[end] == _SPOILED[1]))
     errors = random.normal(0, _SD_OF_RUN * np.sqrt(length / 1000), (2, len(end)))

@@ -11,7 +11,9 @@ from ...core.units import MM
 from . import Style
 from .enlarged import FACTOR, enlarged
 from .network import points
-from .symbols import categorise, line
+from .symbols import categorise, line, marker
+
+_BAR_WIDTH = 1.6  # mm on the screen
 
 
 def closures(layer: QgsVectorLayer) -> None:
@@ -36,6 +38,10 @@ def benchmarks(table: Table, factor: float) -> Style:
             (tr("Down"), '"d_height" < 0', bar, _bar(palette.DOWN)),
         )
         enlarged(factor, up, down)(layer)
+        # The legend cannot draw a bar, so each gets a foot in its colour.
+        for rule, colour in zip(layer.renderer().rootRule().children(), (palette.UP, palette.DOWN)):
+            foot = marker("square", colour, _BAR_WIDTH - 0.3, colour)
+            rule.symbol().appendSymbolLayer(foot.symbolLayer(0).clone())
         for rule in marks.rootRule().children():
             layer.renderer().rootRule().appendChild(rule.clone())
 
@@ -49,4 +55,4 @@ def _millimetre(layer: QgsVectorLayer) -> float:
 
 
 def _bar(colour: str) -> QgsLineSymbol:
-    return QgsLineSymbol.createSimple({"color": colour, "width": "1.6", "capstyle": "flat"})
+    return QgsLineSymbol.createSimple({"color": colour, "width": str(_BAR_WIDTH), "capstyle": "flat"})

@@ -151,6 +151,11 @@ def test_benchmarks_numbered_in_a_row_are_known_by_the_return_run():
     assert [run[:2] for run in runs(network)[:3]] == [("A", "101"), ("101", "102"), ("102", "B")]
 
 
+def test_benchmarks_numbered_on_from_the_start_are_kept():
+    network = read(line_through("BM1", "BM2", "BM3", "1", "2", "BM4"))
+    assert runs(network) == [("BM1", "BM2", 0.5), ("BM2", "BM3", 0.5), ("BM3", "BM4", 1.5)]
+
+
 def test_a_closed_line_keeps_a_turning_point_so_that_its_closure_shows():
     assert runs(read(line_through("A", "1", "2", "3", "A"))) == [("A", "L1-2", 1.0), ("L1-2", "A", 1.0)]
 

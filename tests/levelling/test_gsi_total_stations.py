@@ -4,6 +4,7 @@ import pytest
 from datumworks.core.errors import InputError
 from datumworks.core.formats.gsi import read_gsi
 from datumworks.core.formats.text import read_text
+from datumworks.core.network.adjustment import adjust_tables
 from datumworks.core.units import AngleUnit
 
 FILES = ["RILIEVO.gsi", "leica_gsi16_gurob.gsi", "leica_gsi8_ertola.gsi", "triangulation_2018.gsi"]
@@ -129,6 +130,12 @@ def test_two_points_of_one_name_are_not_averaged(again):
     assert "line 4: An earlier sight of this name went to another place" in network.warnings[0]
 
 
+def test_detail_points_that_all_have_one_name_stay_apart():
+    network = read(station("S"), *(sight("0", index / 2, distance=20 + index % 7) for index in range(400)))
+    assert len({row["to"] for row in rows(network)}) == 400
+    assert {row["set"] for row in rows(network)} == {1}
+
+
 @pytest.mark.parametrize(("code", "height_code"), [("2", "3"), ("21", "3"), ("1", "2")])
 def test_stations_and_heights_from_code_blocks(code, height_code):
     network = read(
@@ -171,3 +178,13 @@ def test_a_change_of_instrument_height_is_taken_for_a_new_station():
     network = read(sight("A", 0, more="88..10+00001500"), sight("B", 5, more="88..10+00001620"))
     assert [(row["from"], row["hi"]) for row in rows(network)] == [("STATION", 1.5), ("STATION_2", 1.62)]
     assert "line 2: The instrument height changes" in network.warnings[0]
+
+
+@pytest.mark.parametrize(("name", "placed"), [("RILIEVO.gsi", 22), ("leica_gsi16_gurob.gsi", 321)])
+def test_a_real_polar_survey_adjusts_as_it_is(reference, name, placed):
+    network = read_reference(reference, name, AngleUnit.DEGREES)
+    adjustment = adjust_tables(network.points, [network.observations])
+    position, last = dict(zip(adjustment.network.points.ids, adjustment.points.coordinates)), rows(network)[-1]
+    level_distance = last["slope_distance"] * np.sin(np.radians(last["zenith"]))
+    assert np.isfinite(adjustment.points.coordinates).all(axis=1).sum() == placed
+    assert np.hypot(*(position[last["to"]] - position["STATION"])[:2]) == pytest.approx(level_distance, abs=0.001)

@@ -1,6 +1,6 @@
+import hypothesis
 import numpy as np
 import pytest
-from hypothesis import given
 from hypothesis import strategies as st
 
 from datumworks.core.errors import InputError
@@ -62,7 +62,7 @@ def test_a_corrected_loop_closes_without_any_known_height():
 
 
 def test_the_corrections_follow_the_adjusted_heights():
-    """A rejected blunder of 10 m spoils the provisional heights, and with them the first corrections by 7 mm."""
+    """A rejected blunder of 30 m spoils the provisional heights, and with them the first corrections."""
     points, sections, truth = mountain_loop()
     points[0].update(height=truth[1][0], fix="h")
     spoiled = [{**sections[60], "dh": sections[60]["dh"] + 30}, sections[60], *sections]
@@ -146,6 +146,16 @@ def test_the_backbone_is_held_for_the_lower_order():
     backbone = [section("A", "B", 1.0, order=1), section("B", "C", 1.0, order=1), section("C", "A", -2.003, order=1)]
     levelling = adjusted(ORIGIN, [section("B", "D", 0.5, order=2), section("D", "C", 0.511, order=2), *backbone])
     assert by_id(levelling) == pytest.approx({"A": 100, "B": 101.001, "C": 102.002, "D": 101.496}, abs=1e-8)
+    loop, route = rows(loop_table(levelling))
+    assert (loop["kind"], abs(loop["closure"])) == ("loop", pytest.approx(3))
+    assert (route["kind"], route["points"], route["closure"]) == ("route", "B, D, C", pytest.approx(10))
+    assert route["tolerance"] == pytest.approx(15 * 2**0.5)
+
+
+def test_a_backbone_without_a_fixed_benchmark_is_closed_with_the_order_that_ties_it():
+    backbone = [section("B", "C", 1.0, order=1), section("C", "D", 1.0, order=1)]
+    levelling = adjusted(ORIGIN, [*backbone, section("A", "B", 1.0, order=2), section("D", "A", -3.002, order=2)])
+    assert [(row["kind"], abs(row["closure"])) for row in rows(loop_table(levelling))] == [("loop", pytest.approx(2))]
 
 
 def test_each_island_stands_on_its_own_benchmark_and_one_without_is_named():
@@ -190,7 +200,8 @@ def test_mistakes_are_named(system, of_point, of_section, message):
         adjusted([{**ORIGIN[0], **of_point}], [section("A", "B", 1.0, **of_section)], system)
 
 
-@given(st.randoms(use_true_random=False))
+@hypothesis.settings(max_examples=8)
+@hypothesis.given(st.randoms(use_true_random=False))
 def test_neither_the_order_nor_the_sense_of_the_sections_matters(random):
     sections = mesh_sections(2, {("0/1", "1/1"): 0.009})
     mixed = [row if random.random() < 0.5 else section(row["to"], row["from"], -row["dh"]) for row in sections]

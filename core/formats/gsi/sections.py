@@ -8,14 +8,14 @@ from __future__ import annotations
 
 import math
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 
 from ...errors import listed
 from ...i18n import tr
 from ...units import MM
 from ..builder import NetworkBuilder
 from .lines import Leg, Line
-from .words import unused_name
+from .words import Names
 
 _SD_PER_KM = 1.0 * MM  # of one run
 _SD_PER_SETUP = 0.25 * MM  # where the level has no distances
@@ -25,14 +25,14 @@ _NUMBERED = re.compile(r"(.*?)([0-9]{1,16})")
 
 def add_sections(lines: list[Line], builder: NetworkBuilder) -> None:
     """Add a row for each run of a section, and for each intermediate sight."""
-    taken = {point for line in lines for point in line.points}
-    taken.update(leg.end for line in lines for legs in line.side_legs.values() for leg in legs)
+    sides = [leg.end for line in lines for legs in line.side_legs.values() for leg in legs]
+    taken = Names([*sides, *(point for line in lines for point in line.points)])
     marks = _benchmarks(lines)
     _name_counted_ends(lines, marks, taken, builder)
     for number, (line, names) in enumerate(zip(lines, marks), 1):
         points = line.points
         for place in sorted(_needed_turning_points(line, names)):
-            names[place] = unused_name(f"L{number}-{points[place]}", taken)
+            names[place] = taken.unused(f"L{number}-{points[place]}")
         places = sorted(names)
         for first, last in zip(places, places[1:]):
             _add_section(names[first], names[last], line.legs[first:last], number, builder)
@@ -55,7 +55,8 @@ def add_sections(lines: list[Line], builder: NetworkBuilder) -> None:
 def _benchmarks(lines: list[Line]) -> list[dict[int, str]]:
     """For each line, the names of its benchmarks by their place in it."""
     starts = {line.start for line in lines}
-    marks = [_typed_points(line.points, starts) for line in lines]
+    uses = Counter(point for line in lines for point in line.points)
+    marks = [{**_typed_points(line.points, starts), **_series_of_start(line.points, starts, uses)} for line in lines]
     # Benchmarks may be numbered in a row too. They show by their height when they are levelled again.
     visits = defaultdict(list)
     for index, (line, (part, heights)) in enumerate(zip(lines, _running_heights(lines, marks))):
@@ -81,6 +82,16 @@ def _typed_points(points: list[str], starts: set[str]) -> dict[int, str]:
             counted = point
         else:
             names[place] = point
+    return names
+
+
+def _series_of_start(points: list[str], starts: set[str], uses: Counter[str]) -> dict[int, str]:
+    """BM2 and BM3 after a start at BM1: the level's own count does not begin at the name of the start."""
+    names = {}
+    for place, point in enumerate(points[1:] if points[0] not in ("0", "1") else [], 1):
+        if not _follows(points[place - 1], point) or (uses[point] > 1 and point not in starts):
+            break
+        names[place] = point
     return names
 
 
@@ -111,9 +122,7 @@ def _is_standing(line: Line, place: int) -> bool:
     return place > 0 and line.legs[place - 1].end == (line.legs[place - 2].end if place > 1 else line.start)
 
 
-def _name_counted_ends(
-    lines: list[Line], marks: list[dict[int, str]], taken: set[str], builder: NetworkBuilder
-) -> None:
+def _name_counted_ends(lines: list[Line], marks: list[dict[int, str]], taken: Names, builder: NetworkBuilder) -> None:
     """A line may end on a running number. It joins the line that starts there next, and no other."""
     used = {name for names in marks for name in names.values()}
     for index, (line, names) in enumerate(zip(lines, marks)):
@@ -123,7 +132,7 @@ def _name_counted_ends(
         if any(following.start == last.end for following in lines[index + 1 : index + 2]):
             names[len(line.legs)] = last.end
             continue
-        name = unused_name(f"L{index + 1}-{last.end}", taken) if last.end in used else last.end
+        name = taken.unused(f"L{index + 1}-{last.end}") if last.end in used else last.end
         names[len(line.legs)] = name
         used.add(name)
         builder.warn(

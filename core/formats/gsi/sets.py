@@ -11,7 +11,7 @@ from ...units import ARCSECOND, GON, MM, PPM
 from ..builder import NetworkBuilder, Row
 from .setups import is_at, place
 from .stations import Setup, Sight
-from .words import unused_name
+from .words import Names
 
 # The file has no standard deviations. These are for one round with an ordinary instrument.
 _SD_DIRECTION, _SD_ZENITH = 3 * ARCSECOND, 5 * ARCSECOND
@@ -19,13 +19,14 @@ _SD_DISTANCE, _SD_DISTANCE_SCALE = 2 * MM, 2 * PPM
 _SD_CENTRING, _SD_HEIGHTS = 1 * MM, 2 * MM
 # Pointings that differ by more than these were not to one point with one setting of the circle.
 _SAME_DIRECTION, _SAME_ZENITH, _SAME_POINT = 0.1 * GON, 1.0 * GON, 0.1
+_MEMORY = 100  # sights that one is compared with; it bounds the work on a file whose points all have one name
 
 _Pointings = dict[str, list[Sight]]  # by target
 
 
 def add_sets(setups: list[Setup], builder: NetworkBuilder) -> None:
     names = {setup.station for setup in setups} | {sight.target for setup in setups for sight in setup.sights}
-    targets = _Targets(names | set(builder.points), builder)
+    targets = _Targets(Names([*names, *builder.points]), builder)
     set_counts: dict[str, int] = defaultdict(int)
     for setup in setups:
         sights = [targets.identified(setup.station, sight) for sight in setup.sights]
@@ -48,19 +49,20 @@ def add_sets(setups: list[Setup], builder: NetworkBuilder) -> None:
 class _Targets:
     """Tells apart the points that share a name, as they do when a running number starts again."""
 
-    def __init__(self, taken: set[str], builder: NetworkBuilder) -> None:
+    def __init__(self, taken: Names, builder: NetworkBuilder) -> None:
         self.taken, self.builder = taken, builder
         self.seen: dict[tuple[str, str], list[Sight]] = defaultdict(list)
 
     def identified(self, station: str, sight: Sight) -> Sight:
         earlier = self.seen[station, sight.target]
         for index, other in enumerate(earlier):
-            if _may_be_one_point(sight, other):
+            # Once a name has stood for two points, an equal distance is no longer enough.
+            if _may_be_one_point(sight, other) and not (len(earlier) > 1 and _is_turned(_turn(sight, other), sight)):
                 sight = sight._replace(target=other.target)
                 earlier[index] = other if math.isnan(sight.level_distance) else sight
                 return sight
         if sight.target == station:
-            sight = sight._replace(target=unused_name(station, self.taken))
+            sight = sight._replace(target=self.taken.unused(station))
             message = tr(
                 "Station {station} sights a point of its own name, so one of the names is wrong. "
                 "The target was named {target}.",
@@ -71,6 +73,7 @@ class _Targets:
         elif earlier:
             sight = self.renamed(sight)
         earlier.append(sight)
+        del earlier[1:-_MEMORY]
         return sight
 
     def renamed(self, sight: Sight) -> Sight:
@@ -78,7 +81,7 @@ class _Targets:
             "An earlier sight of this name went to another place. This point's name was given a suffix, as _2."
         )
         self.builder.warn(sight.line, message)
-        return sight._replace(target=unused_name(sight.target, self.taken))
+        return sight._replace(target=self.taken.unused(sight.target))
 
 
 def _may_be_one_point(first: Sight, second: Sight) -> bool:
@@ -112,7 +115,7 @@ def _circle_settings(sights: list[Sight], targets: _Targets) -> list[_Pointings]
     for index, sight in enumerate(sights):
         current = settings[-1]
         if sight.target in current and _is_turned(_turn(sight, current[sight.target][0]), sight):
-            following = (sights[later] for later in range(index + 1, len(sights)))
+            following = sights[index + 1 : index + _MEMORY]
             witness = next((each for each in following if each.target in current and each.target != sight.target), None)
             if witness and not _is_turned(_turn(witness, current[witness.target][0]), witness):
                 sight = targets.renamed(sight)

@@ -10,7 +10,7 @@ from ...i18n import tr
 from ..builder import NetworkBuilder
 from . import stations as word
 from .stations import NOWHERE, Position, Setup, Sight, apart, position_in, station_code
-from .words import CODE, POINT_ID, Record, report_other_words, unused_name
+from .words import CODE, POINT_ID, Names, Record, report_other_words
 
 # The orientation shift, and the prism constant and ppm: the instrument has applied them all.
 _APPLIED = (25, 51, 52, 53, 58, 59)
@@ -62,8 +62,8 @@ class _SetupReader:
     def __init__(self, records: list[Record], builder: NetworkBuilder) -> None:
         self.builder = builder
         self.code = station_code(records)
-        self.names = {record.text() for record in records}
-        self.names.update(record.text(word.CODED_NAME) for record in records if record.text(CODE) == self.code)
+        coded = [record.text(word.CODED_NAME) for record in records if record.text(CODE) == self.code]
+        self.names = Names([*coded, *(record.text() for record in records)])
         self.has_computed_points = any(record.has(word.DIRECTION) and record.has(81) for record in records)
         self.given: dict[str, Position] = {}
         self.setups = [Setup(records[0].line if records else 1)]
@@ -242,7 +242,7 @@ def _mark_under(sight: Sight) -> Position:
     return east, north, height - (0.0 if math.isnan(sight.hi) else sight.hi)
 
 
-def _assume_station(setup: Setup, names: set[str], given: dict[str, Position], builder: NetworkBuilder) -> None:
+def _assume_station(setup: Setup, names: Names, given: dict[str, Position], builder: NetworkBuilder) -> None:
     """Name the station of a setup that has none: a given point at its position, else a new one."""
     line = setup.sights[0].line
     for name, position in given.items() if not math.isnan(setup.position[0]) else ():
@@ -250,7 +250,7 @@ def _assume_station(setup: Setup, names: set[str], given: dict[str, Position], b
             setup.station, setup.hi, setup.position = name, round(setup.position[2] - position[2], 3), position
             builder.warn(line, tr("No station is recorded. The coordinates show that it is {station}.", station=name))
             return
-    setup.station = unused_name("STATION", names)
+    setup.station = names.unused("STATION")
     message = tr(
         "No station is recorded. The sights up to line {last} were assumed to be from one point, named {station}.",
         last=setup.sights[-1].line,

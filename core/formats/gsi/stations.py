@@ -78,15 +78,15 @@ def station_code(records: list[Record]) -> str:
     """
     first = next((index for index, record in enumerate(records) if record.has(*MEASUREMENTS)), 0)
     blocks = [record for record in records if record.has(CODE) and record.has(CODED_NAME)]
-    usual = [block for block in blocks if block.text(CODE).upper() in _USUAL_STATION_CODES]
     opening = [block for block in blocks if block.line < records[first].line]
     if any(record.has(*STATION_POSITION) and not record.has(*MEASUREMENTS) for record in records[:first]):
-        opening = [block for block in opening if block in usual]
-    candidates = opening or [block for block in usual if block.has(CODED_INSTRUMENT_HEIGHT)]
+        opening = [block for block in opening if _is_usual(block)]
+    candidates = opening or [block for block in blocks if _is_usual(block) and block.has(CODED_INSTRUMENT_HEIGHT)]
     if not candidates:
         return ""
-    best = max(
-        reversed(candidates),
-        key=lambda block: (block.has(CODED_INSTRUMENT_HEIGHT), block.text(CODE).upper() in _USUAL_STATION_CODES),
-    )
+    best = max(reversed(candidates), key=lambda block: (block.has(CODED_INSTRUMENT_HEIGHT), _is_usual(block)))
     return best.text(CODE)
+
+
+def _is_usual(block: Record) -> bool:
+    return block.text(CODE).upper() in _USUAL_STATION_CODES

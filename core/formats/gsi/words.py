@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -101,6 +101,25 @@ class Record:
         return fault(self.file, self.line, cause)
 
 
+class Names:
+    """Makes up point names that the file does not use."""
+
+    def __init__(self, taken: Iterable[str]) -> None:
+        self._last_suffix = dict.fromkeys(taken, 1)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._last_suffix
+
+    def unused(self, name: str) -> str:
+        """`name`, or `name_2`, `name_3` … if it is taken."""
+        candidate = name
+        while candidate in self:
+            self._last_suffix[name] += 1
+            candidate = f"{name}_{self._last_suffix[name]}"
+        self._last_suffix[candidate] = 1
+        return candidate
+
+
 def is_gsi(text: str) -> bool:
     """Whether most of the first lines are GSI records."""
     lines = [line for line in (line.strip(_PADDING) for line in text.split("\n")) if line][:20]
@@ -123,16 +142,6 @@ def report_other_words(record: Record, known: Collection[int], builder: NetworkB
     for index in record.words:
         if index not in known and index not in DESCRIPTIVE:
             builder.warn(record.line, tr("Word {index} is not supported, and was left out.", index=index))
-
-
-def unused_name(name: str, taken: set[str]) -> str:
-    """`name`, or `name_2`, `name_3` … if it is taken. It joins `taken`."""
-    candidate, number = name, 1
-    while candidate in taken:
-        number += 1
-        candidate = f"{name}_{number}"
-    taken.add(candidate)
-    return candidate
 
 
 def _words(line: str, name: str, number: int) -> dict[int, Word]:

@@ -20,6 +20,7 @@ from .graph import Graph, Paths, Trees, run_starts, sums_to_root
 _WIDENING = 1.4
 _BATCH_ENTRIES = 100_000  # keeps a batch of balls in the processor's cache
 _LARGE_BALL = 0.01  # of the graph; from here on SciPy's Dijkstra is the faster
+_RUN = 32
 _CHECK_EVERY = 20_000
 
 
@@ -116,8 +117,9 @@ class _Search:
         graph, done, count = self.graph, 0, 16
         rank = np.full(graph.size, -1)
         rank[sources] = self.rank[sources]
-        # In this order each batch is a fair sample, and tells the size of the next.
-        sources = np.random.default_rng(0).permutation(sources)
+        # Shuffled, each batch is a fair sample and tells the size of the next; short runs stay together for the cache.
+        places = np.random.default_rng(0).permutation(len(sources) // _RUN + 1)
+        sources = sources[np.argsort(places[np.arange(len(sources)) // _RUN], kind="stable")]
         while done < len(sources):
             if self.ball_size > _LARGE_BALL * graph.size:
                 batch = sources[done : done + max(1, min(count, 20 * _BATCH_ENTRIES // graph.size))]

@@ -19,6 +19,7 @@ from ..adjustment import adjust
 from ..levelling_settings import LevellingSettings
 from ..loops.closures import Closures, failure_warnings
 from ..network import Network
+from ..reading.model import model_name
 from ..reading.remarks import Remarks
 from ..result import Adjustment
 from ..settings import Model, Settings
@@ -54,12 +55,14 @@ def adjust_levelling(
     network = read_benchmarks(
         points, observations, covariances, settings, ("dh", "position_height"), progress.part(0.0, 0.1)
     )
-    remarks = Remarks(list(network.notes), list(network.warnings))
+    model = tr("Model: {model}.", model=model_name(network.frame.model))  # it has no bearing on heights
+    remarks = Remarks([note for note in network.notes if note != model], list(network.warnings))
     reduction = reduce_sections(network, levelling, bouguer, remarks)
     _name_islands(network, reduction, remarks)
     network = replace(network, notes=tuple(remarks.notes), warnings=tuple(remarks.warnings))
     adjustment, reduction = _settled(network, reduction, settings, progress.part(0.1, 0.7))
-    closures = reduction.closures(network, levelling.tolerances, progress.part(0.7, 1.0))
+    heights = adjustment.points.coordinates[:, 2]
+    closures = reduction.closures_by_order(network, heights, levelling.tolerances, progress.part(0.7, 1.0))
     adjustment = replace(adjustment, warnings=(*adjustment.warnings, *failure_warnings(closures)))
     return Levelling(levelling, adjustment, reduction, closures, _origin_distances(reduction))
 

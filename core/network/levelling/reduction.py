@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...arrays import Floats, Mask
+from ...arrays import Floats, Ints, Mask
 from ...grids.model import GridModel
 from ...progress import Progress
 from ..graph import Forest
 from ..levelling_settings import LevellingSettings, Tolerances
-from ..loops.circuits import find_circuits
+from ..loops.circuits import Links, find_circuits
 from ..loops.closures import Closures, suspects
 from ..network import Network
 from ..reading.remarks import Remarks
@@ -49,14 +49,44 @@ class Reduction:
         return (np.bincount(self.forest.part, points) > 0)[self.forest.part]
 
     def closures(self, network: Network, tolerances: Tolerances, progress: Progress) -> Closures:
+        """Of all sections together."""
+        rows = np.arange(len(self.sections))
+        return self._closures(rows, self.sections.links, self.control, network, tolerances, progress)
+
+    def closures_by_order(
+        self, network: Network, adjusted: Floats, tolerances: Tolerances, progress: Progress
+    ) -> Closures:
+        """Each order on its own. The `adjusted` heights of the orders above it are fixed ends for its routes."""
+        sections, control, parts = self.sections, self.control, []
+        order = network.observations.order[sections.index]
+        waiting = np.ones(len(sections), dtype=bool)
+        for level in np.unique(order)[:-1]:
+            rows = np.flatnonzero(waiting & (order <= level))
+            part = Forest.of(self._links(rows).graph).part
+            # As in the adjustment, what has no height to stand on waits for the next order.
+            rows = rows[(np.bincount(part, np.isfinite(control)) > 0)[part[sections.start[rows]]]]
+            links, share = self._links(rows), progress.part(0.0, 0.0)
+            parts.append(self._closures(rows, links, control, network, tolerances, share))
+            control = np.where(np.isnan(control) & (links.graph.degree > 0), adjusted, control)
+            waiting[rows] = False
+        rows = np.flatnonzero(waiting)
+        links = sections.links if waiting.all() else self._links(rows)
+        return Closures.joined([*parts, self._closures(rows, links, control, network, tolerances, progress)])
+
+    def _links(self, rows: Ints) -> Links:
         sections = self.sections
-        circuits = find_circuits(sections.links, np.isfinite(self.control), progress)
-        length, closure = circuits.lengths(sections.length), circuits.closures(self.corrected, self.control)
+        return Links.of(len(self.control), sections.start[rows], sections.end[rows], sections.length[rows])
+
+    def _closures(
+        self, rows: Ints, links: Links, control: Floats, network: Network, tolerances: Tolerances, progress: Progress
+    ) -> Closures:
+        circuits = find_circuits(links, np.isfinite(control), progress)
+        length, closure = circuits.lengths(self.sections.length[rows]), circuits.closures(self.corrected[rows], control)
         tolerance = np.where(circuits.is_route, tolerances.route, tolerances.loop) * np.sqrt(length / KM)
         closures = Closures.of(circuits, ("loop", "route"), length, closure, tolerance)
         return replace(
             closures,
-            closure_raw=circuits.closures(sections.dh, self.control),
+            closure_raw=circuits.closures(self.sections.dh[rows], control),
             suspect=suspects(circuits, closures.passed, np.sign(closure), network.points.ids),
         )
 

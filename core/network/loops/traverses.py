@@ -12,6 +12,7 @@ import numpy as np
 
 from ...arrays import Array, Floats, Ints, Mask
 from ...errors import listed
+from ...geodesy.ellipsoid import MEAN_RADIUS
 from ...i18n import tr
 from ...progress import Progress
 from ...units import wrapped
@@ -22,8 +23,6 @@ from ..settings import Surface
 from .bearings import Bearings, bearings_of
 from .circuits import Circuits, Links
 from .closures import Closures
-
-_EARTH_RADIUS = 6_371_000.0  # m; ample for the reduction of a leg
 
 
 def close_traverses(network: Network, tolerances: Tolerances, progress: Progress, warnings: list[str]) -> Closures:
@@ -118,7 +117,7 @@ def _legs(network: Network) -> Observations:
         slopes.row * len(network.tables) + slopes.source, zenith, legs.row * len(network.tables) + legs.source
     )
     same_sight = _looked_up(slopes.start * size + slopes.end, zenith, legs.start * size + legs.end)
-    bend = (network.frame.curvature - network.frame.refraction) * legs.value / (2 * _EARTH_RADIUS)
+    bend = (network.frame.curvature - network.frame.refraction) * legs.value / (2 * MEAN_RADIUS)
     level = legs.value * np.sin(np.where(np.isnan(own), same_sight, own) - bend)
     is_slope = legs.of("slope_distance")
     surface = np.where(is_slope, int(Surface.MEASURED), legs.surface)
@@ -177,13 +176,13 @@ def _grid_distances(
     if len(routes):
         pair = np.stack(ends)[:, routes]
         xyz = frame.ellipsoid.to_geocentric(*frame.geodetic(points.coordinates), 0.0)
-        arc = 2 * _EARTH_RADIUS * np.arcsin(np.linalg.norm(xyz[pair[1]] - xyz[pair[0]], axis=1) / (2 * _EARTH_RADIUS))
+        arc = 2 * MEAN_RADIUS * np.arcsin(np.linalg.norm(xyz[pair[1]] - xyz[pair[0]], axis=1) / (2 * MEAN_RADIUS))
         chord = np.abs(fixed[pair[1]] - fixed[pair[0]])
         on_grid = np.divide(chord, arc, out=np.ones(len(routes)), where=arc > 0)
         heights, geoid = points.coordinates[pair, 2], points.geoid[pair].mean(axis=0)
         height = np.nan_to_num((np.fmin(*heights) + np.fmax(*heights)) / 2)
         scale[Surface.ELLIPSOID, routes] = on_grid
-        scale[Surface.SEA_LEVEL, routes] = on_grid / (1 + geoid / _EARTH_RADIUS)
-        scale[Surface.MEASURED, routes] = on_grid / (1 + (geoid + height) / _EARTH_RADIUS)
+        scale[Surface.SEA_LEVEL, routes] = on_grid / (1 + geoid / MEAN_RADIUS)
+        scale[Surface.MEASURED, routes] = on_grid / (1 + (geoid + height) / MEAN_RADIUS)
     on_surface = np.array([links.mean(links.sense * legs.value * (legs.surface == each)) for each in Surface])
     return (on_surface[:, paths.edge] * scale[:, paths.owner]).sum(axis=0)
