@@ -16,6 +16,7 @@ _MARKED = re.compile(
     rf"{_PART} *[°od度] *(?:{_PART} *(?:[′'’m分] *(?:{_PART} *(?:′′|''|\"|”|’’|s|秒)?)?)?)?",
 )
 _SEPARATED = re.compile(rf"([0-9]+)[-: ]+([0-9]{{1,2}})[-: ]+{_PART}")
+_LONGEST = 100  # characters; the patterns would take minutes to reject a million digits
 _MINUS_SIGNS = str.maketrans("−–‐‒", "----")
 _TRUE = frozenset(["1", "true", "yes", "y", "t", "ano", "a", "pravda", "はい"])
 _FALSE = frozenset(["0", "false", "no", "n", "f", "ne", "nepravda", "いいえ"])
@@ -31,6 +32,8 @@ def parse_number(text: str) -> float | None:
     text = normalised(text)
     if not text:
         return math.nan
+    if len(text) > _LONGEST:
+        return None
     if _SPACED.fullmatch(text):
         text = re.sub(_SPACE, "", text)
     elif _COMMA_GROUPS.fullmatch(text):
@@ -46,6 +49,8 @@ def parse_number(text: str) -> float | None:
 def parse_sexagesimal(text: str) -> float | None:
     """The degrees of `12°34′56.7″`, `12-34-56.7` or `12 34 56.7 S`. None for other text."""
     text = normalised(text)
+    if len(text) > _LONGEST:
+        return None
     negative = text[:1] in ("-", "S", "W") or text[-1:] in ("S", "W")
     body = re.sub(r"^[-+NSEW] *| *[NSEW]$", "", text)
     match = _MARKED.fullmatch(body) or _SEPARATED.fullmatch(body)

@@ -51,7 +51,7 @@ _UNITS = {
     **dict.fromkeys(("deg", "dms", "度"), "°"),
     **dict.fromkeys(("′′", '"', "''", "sec", "arcsec", "秒"), "″"),
 }
-_TRAILING_UNIT = re.compile(rf"\s*[\[(]\s*({'|'.join(_UNITS)})\s*[\])]$")
+_TRAILING_UNIT = re.compile(rf"[\[(]\s*({'|'.join(_UNITS)})\s*[\])]$")
 IN_METRES = (
     *("east", "north", "x", "y", "height", "ellipsoidal_height", "geoid", "hi", "ht"),
     *("distance", "slope_distance", "dh", "dh_back", "length", "dx", "dy", "dz"),

@@ -5,3 +5,4 @@ MAX_UNPACKED_BYTES = 2**30
 MAX_NESTING = 64  # levels of XML elements or JSON containers
 MAX_GRID_NODES = 300_000_000  # EGM2008 at one minute has 233 million
 MAX_TABLE_CELLS = 100_000_000  # rows times columns of a text table or a worksheet
+MAX_XML_ELEMENTS = 20_000_000  # a million observations in DynaML have about ten million

@@ -96,6 +96,14 @@ def root_tag(head: str) -> str:
 
 def parse_xml(text: str, name: str, progress: Progress = SILENT) -> Element:
     """The root element of a document."""
+    if text.count("<") - text.count("</") > limits.MAX_XML_ELEMENTS:
+        raise InputError(
+            tr(
+                "{file} has more than the limit of {limit} XML elements. Split it.",
+                file=name,
+                limit=limits.MAX_XML_ELEMENTS,
+            )
+        )
     tree = _Tree(name)
     body = text.lstrip()
     tree.skipped_lines = text.count("\n", 0, len(text) - len(body))

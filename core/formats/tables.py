@@ -17,7 +17,7 @@ from ..files import read_bytes
 from ..i18n import tr
 from ..table import Table
 from .coordinate_lists import read_coordinate_list, read_headless_list
-from .delimited import split_rows
+from .delimited import check_size, split_rows
 from .headers import TEXT_COLUMNS, Header, find_header, meaning
 from .imported import ImportedNetwork
 from .text import HEAD_LENGTH, decode, fault
@@ -67,6 +67,7 @@ def read_texts(content: bytes, name: str, encoding: str = "") -> Iterator[tuple[
     first = next(texts, ("", ""))
     if not first[1].strip():
         raise InputError(tr("{file} is empty. Check that it is the right file.", file=name))
+    check_size(first[1].count("\n"), 1, name)
     yield first
     yield from texts
 

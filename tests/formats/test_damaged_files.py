@@ -83,3 +83,15 @@ def test_an_archive_that_unpacks_past_the_limit_is_refused(saved, monkeypatch, p
     monkeypatch.setattr(limits, "MAX_UNPACKED_BYTES", 2**20)
     with pytest.raises(InputError, match="unpacks to more than the limit of 1 MB"):
         read_network(saved(pack(b" " * 2**21)))
+
+
+def test_too_many_xml_elements_are_refused_before_they_are_made(saved, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_XML_ELEMENTS", 10)
+    with pytest.raises(InputError, match="limit of 10 XML elements"):
+        read_network(saved(gama_local()))
+
+
+@pytest.mark.parametrize("filler", ["1", " ", '"', "(", "1,"])
+def test_an_endless_cell_is_refused(saved, filler):
+    with pytest.raises(InputError):
+        read_network(saved(f"from;to;direction\nA;B;1{filler * 300_000}x\n"))
