@@ -100,17 +100,7 @@ def check_fixed_points(network: Network, placement: Placement, progress: Progres
     share = _gross_share(placement, GROSS) * fixed
     candidates = np.flatnonzero(fixed if fixed.sum() == 2 else share >= 0.5)
     candidates = candidates[np.argsort(-share[candidates], kind="stable")][:_MOST_TRIALS]
-    for point in candidates:
-        coordinates = _corrected(network, placement)
-        coordinates[point] = _swapped(network, coordinates[[point]])[0]
-        if fits_better(_placed_with(network, coordinates, progress), placement):
-            raise InputError(
-                tr(
-                    "{place}: east and north of this fixed point are swapped; the observations fit the other order. "
-                    "Swap the two coordinates.",
-                    place=network.points.table.place(int(network.points.row[point])),
-                )
-            )
+    _refuse_swapped(network, placement, candidates, progress)
     for point in candidates if fixed.sum() > 2 else ():
         coordinates = _corrected(network, placement)
         coordinates[displaced, :2] = coordinates[point, :2] = np.nan
@@ -121,6 +111,26 @@ def check_fixed_points(network: Network, placement: Placement, progress: Progres
             displaced[point], placement = True, trial
             warnings.append(disagreement(network, int(point), np.array([shift.imag, shift.real, np.nan])))
     return warnings
+
+
+def _refuse_swapped(network: Network, placement: Placement, candidates: Ints, progress: Progress) -> None:
+    """Of only two fixed points, either may be the swapped one: their distance is the same."""
+    swapped = []
+    for point in candidates:
+        coordinates = _corrected(network, placement)
+        coordinates[point] = _swapped(network, coordinates[[point]])[0]
+        if fits_better(_placed_with(network, coordinates, progress), placement):
+            swapped.append(network.points.table.place(int(network.points.row[point])))
+    if swapped:
+        raise InputError(
+            tr(
+                "{place}: east and north of this fixed point are swapped; the observations fit the other order. "
+                "Swap the two coordinates.",
+                place=tr("{first}, or else {second}", first=swapped[0], second=swapped[1])
+                if swapped[1:]
+                else swapped[0],
+            )
+        )
 
 
 def disagreement(network: Network, point: int, shift: Floats) -> str:

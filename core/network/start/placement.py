@@ -17,7 +17,8 @@ from .spatial import completed
 from .survey import Survey, as_complex, misclosures
 
 _MOST_PASSES = 6
-_SETTLED = 10_000.0  # m: places that are wrong by less spoil no reduction noticeably
+_SMALL = 10_000.0  # m: a network of this radius needs no reductions
+_SETTLED = 500.0  # m
 _PRECISE = 0.2  # m, the sd of an observed position
 _POSITIONS = ("position_east", "position_north", "position_height")
 
@@ -65,7 +66,7 @@ def _from_known(network: Network, known: Floats, firm: Mask, progress: Progress)
     # The reductions to the chart depend on the places, so a large network takes several passes.
     for done in range(_MOST_PASSES):
         before, flat = flat, completed(survey, given, firm, progress.part(1 - 0.5**done, 1 - 0.5 ** (done + 1)))
-        if network.frame.crs.is_local or _moved(before, flat) < _SETTLED:
+        if network.frame.crs.is_local or _moved(before, flat) < (_SETTLED if done else _SMALL):
             break
         survey = flattened(network, chart, flat)
         if network.frame.is_plane:

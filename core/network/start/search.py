@@ -5,7 +5,10 @@ A point is taken when every start that ends well leaves it at the same place.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
+from scipy import sparse
 
 from ...arrays import Floats, Ints, Mask
 from ...progress import Progress
@@ -15,33 +18,34 @@ from .survey import DIRECTION, DISTANCE, NORTH, SLOPE, Survey, as_complex, as_co
 _STARTS = 96
 _LEAST_HITS = 4
 _STEPS = 40
-_PATCH_SIZES = (6, 14)
-_MOST_FAILURES = 30  # patches of one size
+_PATCH_SIZES = (0, 6, 14)  # 0 stands for fans
+_MOST_FAILURES = 20  # patches of one size
 _MOST_ROWS = 250
 _SAME_PLACE = 0.02  # of a typical sight
 
 
-def searched(survey: Survey, coordinates: Floats, has_north: bool, progress: Progress) -> Floats:
-    """The coordinates with whatever patches along the edge of the placed points add."""
-    coordinates = coordinates.copy()
+def searched(survey: Survey, coordinates: Floats, has_north: bool, failed: set[bytes], progress: Progress) -> Floats:
+    """The coordinates with what patches along the edge of the placed points add. `failed` remembers vain tries."""
+    coordinates, wanted = coordinates.copy(), countable(survey, coordinates)
+    survey = survey.around(np.any(wanted, axis=1))
     for size in _PATCH_SIZES:
-        wanted = countable(survey, coordinates)
-        placed = ~np.isnan(coordinates[:, 0])
-        ties = np.bincount(survey.start, placed[survey.end], len(placed))
-        ties += np.bincount(survey.end, placed[survey.start], len(placed))
-        ties *= np.any(wanted, axis=1)
         failures, is_found = 0, False
-        while ties.any() and failures < _MOST_FAILURES:
+        for patch in _patches(survey, coordinates, wanted, size) if size else _fans(survey, coordinates, wanted):
             progress.check()
-            patch = _patch(survey, coordinates, wanted, int(np.argmax(ties)), size)
-            ties[patch] = 0
             rows, points = _rows_of(survey, coordinates, wanted, patch).compact()
             free = wanted[points] & np.isin(points, patch)[:, None]
-            solved = _unique(rows, coordinates[points], free, has_north)
-            is_new = bool((np.isnan(coordinates[points]) & ~np.isnan(solved)).any())
-            coordinates[points] = solved
-            wanted &= np.isnan(coordinates)
-            failures, is_found = failures + (not is_new), is_found or is_new
+            key = points.tobytes() + free.tobytes()
+            if key in failed:
+                continue
+            coordinates[points] = _unique(rows, coordinates[points], free, has_north)
+            if (free & ~np.isnan(coordinates[points])).any():
+                wanted &= np.isnan(coordinates)
+                is_found = True
+            else:
+                failed.add(key)
+                failures += 1
+            if failures >= (1 if is_found else _MOST_FAILURES):
+                break
         if is_found:
             break
     return coordinates
@@ -61,21 +65,49 @@ def countable(survey: Survey, coordinates: Floats) -> Mask:
         wanted[short] = False
 
 
-def _patch(survey: Survey, coordinates: Floats, wanted: Mask, seed: int, size: int) -> Ints:
-    """The seed and its neighbours, those first that have most rows to the patch and to placed points."""
+def _adjacency(survey: Survey, coordinates: Floats, wanted: Mask) -> tuple[sparse.csr_matrix, sparse.csr_matrix]:
+    """The number of rows from each wanted point to each other wanted point, and to each placed one."""
     is_open = np.any(wanted, axis=1)
-    rows = survey.take(survey.touching(is_open))
-    point, other = np.concatenate([rows.start, rows.end]), np.concatenate([rows.end, rows.start])
-    ties = np.bincount(point, ~is_open[other] & ~np.isnan(coordinates[other, 0]), len(is_open))
-    bonds, patch = np.zeros(len(is_open)), [seed]
-    while len(patch) < size:
-        is_open[patch[-1]] = False
-        bonds += np.bincount(point[other == patch[-1]], minlength=len(bonds)) * (1 + 0.1 / len(patch))
-        merit = (bonds + 1.2 * ties) * (is_open & (bonds > 0))
-        if not merit.any():
-            break
-        patch.append(int(np.argmax(merit)))
-    return np.array(patch)
+    point, other = np.concatenate([survey.start, survey.end]), np.concatenate([survey.end, survey.start])
+    inner, outer = (
+        sparse.csr_matrix((np.ones(rows.sum()), (point[rows], other[rows])), shape=(len(wanted), len(wanted)))
+        for rows in (
+            is_open[point] & is_open[other],
+            is_open[point] & ~is_open[other] & ~np.isnan(coordinates[other, 0]),
+        )
+    )
+    return inner, outer
+
+
+def _fans(survey: Survey, coordinates: Floats, wanted: Mask) -> Iterator[Ints]:
+    """The missing neighbours of a placed point, where they close its horizon with a check. The fewest come first."""
+    inner, outer = _adjacency(survey, coordinates, wanted)
+    fans = outer.T.sign().tocsr()
+    size = np.diff(fans.indptr)
+    rows = fans @ outer.sum(axis=1).A1 + (fans @ inner).multiply(fans).sum(axis=1).A1 / 2
+    hubs = np.flatnonzero((size > 1) & (size <= _PATCH_SIZES[1]) & (rows > fans @ wanted.sum(axis=1)))
+    for hub in hubs[np.argsort(size[hubs], kind="stable")]:
+        patch = fans.indices[fans.indptr[hub] : fans.indptr[hub + 1]]
+        if np.any(wanted[patch], axis=1).all():
+            yield patch
+
+
+def _patches(survey: Survey, coordinates: Floats, wanted: Mask, size: int) -> Iterator[Ints]:
+    """Each grows from a point by the neighbour that has most rows to the patch and to placed points."""
+    inner, outer = _adjacency(survey, coordinates, wanted)
+    ties = outer.sum(axis=1).A1
+    seeds = ties.copy()
+    while seeds.any():
+        patch, bonds = [int(np.argmax(seeds))], np.zeros(len(ties))
+        while len(patch) < size:
+            bonds += inner[patch[-1]].toarray()[0] * (1 + 0.1 / len(patch))
+            merit = (bonds + 1.2 * ties) * (bonds > 0)
+            merit[patch] = 0
+            if not merit.any():
+                break
+            patch.append(int(np.argmax(merit)))
+        seeds[patch] = 0
+        yield np.array(patch)
 
 
 def _rows_of(survey: Survey, coordinates: Floats, wanted: Mask, patch: Ints) -> Survey:
@@ -91,7 +123,9 @@ def _rows_of(survey: Survey, coordinates: Floats, wanted: Mask, patch: Ints) -> 
 def _unique(rows: Survey, coordinates: Floats, free: Mask, has_north: bool) -> Floats:
     """The coordinates with those `free` ones filled in that have one solution."""
     anchors = coordinates[~np.isnan(coordinates[:, 0]), :2]
-    if not free.any() or not len(anchors):
+    # Distances with no check among them always fit a mirror image.
+    is_unchecked = len(rows) <= free.sum() and (rows.kind == DISTANCE).all()
+    if not free.any() or not len(anchors) or is_unchecked:
         return coordinates
     lengths, extent = rows.of(DISTANCE, SLOPE).value, float(np.ptp(anchors, axis=0).max())
     sight = float(np.median(lengths) if len(lengths) else extent) or 1.0

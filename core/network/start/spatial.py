@@ -8,8 +8,8 @@ import numpy as np
 
 from ...arrays import Floats, Ints, Mask
 from ...progress import Progress
+from .frames import free_shape, located
 from .graphs import integrated, medians_at, parts
-from .growth import free_shape, located
 from .search import searched
 from .survey import (
     DIRECTION,
@@ -79,6 +79,7 @@ def in_plane(survey: Survey, coordinates: Floats) -> Survey:
 def _attempt(survey: Survey, given: Floats, firm: Mask | None, progress: Progress) -> Floats:
     coordinates, reached = _with_base_heights(survey, given), survey.reached(len(given))
     is_spatial = bool(np.isin(survey.kind, (SLOPE, ZENITH)).any())
+    failed: set[bytes] = set()
     while missing := np.count_nonzero(np.isnan(coordinates) & reached):
         plane, places = in_plane(survey, coordinates), as_complex(coordinates)
         anchors = np.flatnonzero(~np.isnan(places) & reached[:, 0])
@@ -91,7 +92,7 @@ def _attempt(survey: Survey, given: Floats, firm: Mask | None, progress: Progres
         if not is_spatial:
             break
         if np.count_nonzero(np.isnan(coordinates) & reached) == missing:
-            coordinates = searched(survey, coordinates, True, progress)
+            coordinates = searched(survey, coordinates, True, failed, progress)
             if np.count_nonzero(np.isnan(coordinates) & reached) == missing:
                 break
     return coordinates

@@ -109,21 +109,30 @@ def nowhere(count: int) -> Array:
 
 def linearised(survey: Survey, coordinates: Floats) -> tuple[Floats, Floats]:
     """Observed − computed, with directions not yet oriented, and the derivatives by the end's coordinates."""
-    sight = coordinates[..., survey.end, :] - coordinates[..., survey.start, :]
-    east = np.where(survey.kind == RISE, 0.0, sight[..., 0])
-    north = np.where(survey.kind == RISE, 0.0, sight[..., 1])
-    up = np.where(survey.kind < SLOPE, 0.0, sight[..., 2] + survey.lift)
-    level = np.maximum(np.hypot(east, north), 1e-9)
-    slope = np.hypot(level, up)
-
-    is_direction, is_zenith, is_rise = (survey.kind == kind for kind in (DIRECTION, ZENITH, RISE))
-    cases = [is_direction, is_zenith, is_rise]
-    computed = np.select(cases, [np.arctan2(east, north), np.arctan2(level, up), up], slope)
-    along = np.select(cases, [0.0, up / (level * slope**2), 0.0], 1 / slope)
-    across = is_direction / level**2
-    upward = np.select(cases, [0.0, -level / slope**2, 1.0], up / slope)
+    east, north, up, level, slope = sights = _sights(survey, coordinates)
+    is_zenith = survey.kind == ZENITH
+    radial = ~survey.is_angle / slope
+    along, across = radial + is_zenith * up / (level * slope**2), (survey.kind == DIRECTION) / level**2
+    upward = np.where(survey.kind == RISE, 1.0, radial * up - is_zenith * level / slope**2)
     gradient = np.stack([along * east + across * north, along * north - across * east, upward], axis=-1)
-    return survey.value - computed, gradient
+    return survey.value - _computed(survey, *sights), gradient
+
+
+def _sights(survey: Survey, coordinates: Floats) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+    """East, north, up, and the level and slope lengths. A component that its row does not depend on is 0."""
+    east, north, up = (
+        coordinates[..., axis][..., survey.end] - coordinates[..., axis][..., survey.start] for axis in range(3)
+    )
+    east, north = (np.where(survey.kind == RISE, 0.0, each) for each in (east, north))
+    up = np.where(survey.kind < SLOPE, 0.0, up + survey.lift)
+    square = np.maximum(east * east + north * north, 1e-18)
+    return east, north, up, np.sqrt(square), np.sqrt(square + up * up)
+
+
+def _computed(survey: Survey, east: Floats, north: Floats, up: Floats, level: Floats, slope: Floats) -> Floats:
+    is_direction = survey.kind == DIRECTION
+    angle = np.arctan2(np.where(is_direction, east, level), np.where(is_direction, north, up))
+    return np.where(survey.is_angle, angle, np.where(survey.kind == RISE, up, slope))
 
 
 def orientations(directions: Survey, places: Array, circles: int) -> Floats:
@@ -138,7 +147,7 @@ def orientations(directions: Survey, places: Array, circles: int) -> Floats:
 
 def misclosures(survey: Survey, coordinates: Floats, has_north: bool = True) -> Floats:
     """Observed − computed. NaN for a row whose points are not all placed."""
-    misclosure = linearised(survey, coordinates)[0]
+    misclosure = survey.value - _computed(survey, *_sights(survey, coordinates))
     rows = survey.kind == DIRECTION
     zero = orientations(survey.take(rows), as_complex(coordinates), survey.circles)
     if has_north:

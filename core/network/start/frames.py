@@ -1,4 +1,4 @@
-"""Placing points in the plane: in waves from the placed ones, and in local frames that are tied in afterwards."""
+"""Placing points in the plane. What waves cannot reach is built in local frames, which are tied in afterwards."""
 
 from __future__ import annotations
 
@@ -7,30 +7,30 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...arrays import Array, Floats, Ints, Mask
+from ...arrays import Array, Ints, Mask
 from ...progress import Progress
 from .bodies import Bodies, linked, rigid_bodies, without_repeats
-from .fitting import polished, tied
+from .fitting import tied
 from .graphs import members, parts
-from .loci import MARGIN, Crossings, crossings
-from .search import countable, searched
+from .loci import MARGIN
+from .search import countable
 from .survey import (
     DIRECTION,
     DISTANCE,
+    FINEST,
     NORTH,
     Survey,
-    as_complex,
     as_coordinates,
     discord,
+    joined,
     misclosures,
     nowhere,
     orientations,
 )
+from .waves import LEAST_BODY, grown
 
-_STRONG = 0.15  # sine of the angle between two loci
-_LEAST_BODY = 4  # points; waves place smaller bodies as quickly
-_WAVES_PER_POLISH, _WAVES_POLISHED = 3, 9
 _MOST_FRAMES = 25  # that fail, in one gap
+_MOST_CONTROL = 6  # placed points whose figure helps to tie a frame
 _ASSUMED_SIGHT = 1000.0  # m, where nothing gives a scale
 
 
@@ -55,9 +55,11 @@ def located(plane: Survey, places: Array, firm: Mask | None, progress: Progress)
         return places
     plane = without_repeats(plane if firm is None else linked(plane, np.where(firm[points], found, np.nan)))
     bodies = rigid_bodies(plane)
-    while True:
-        found = _grown(plane, bodies, found, True, progress)
-        if not _bridge_gaps(plane, found, progress):
+    found = grown(plane, bodies, found, True, progress, searches=False)
+    # Frames come before the search, which is dearer, and again after whatever it has added.
+    while missing := np.count_nonzero(np.isnan(found)):
+        found = grown(plane, bodies, _bridged(plane, found, progress), True, progress)
+        if np.count_nonzero(np.isnan(found)) == missing:
             break
     places = places.copy()
     places[points] = found
@@ -73,83 +75,46 @@ def free_shape(plane: Survey, count: int, progress: Progress) -> Array:
     return best.places * np.exp(1j * np.nan_to_num(_azimuth_of(plane, best.places)))
 
 
-def _grown(plane: Survey, bodies: Bodies, places: Array, has_north: bool, progress: Progress) -> Array:
-    places, directions = places.copy(), plane.of(DIRECTION)
-    reached = plane.reached(len(places))[:, 0]
-    wave_of, wave = np.zeros(len(places), dtype=int), 0
-    while (missing := np.isnan(places) & reached).any():
-        progress.advance(1 - missing.mean())
-        zero = _zeros(directions, places, plane.circles, has_north)
-        if _attach(plane, bodies, places, zero):
-            continue
-        found = crossings(plane, places, zero)
-        if not _accept(found, places, _sure(found)):
-            if has_north and wave == 0 and _bridge_gaps(plane, places, progress):
-                continue
-            places = as_complex(searched(plane, as_coordinates(places), has_north, progress))
-            if np.isnan(places[missing]).all() and not _accept(found, places, ~found.is_mirrored & found.is_crossing):
-                break
-        wave += 1
-        wave_of[missing & ~np.isnan(places)] = wave
-        if wave % _WAVES_PER_POLISH == 0:
-            places = polished(plane, places, wave_of > max(wave - _WAVES_POLISHED, 0), has_north)
-    return places
-
-
-def _zeros(directions: Survey, places: Array, circles: int, has_north: bool) -> Floats:
-    """The orientations of the circles that still sight a missing point."""
-    is_open = np.zeros(circles, dtype=bool)
-    is_open[directions.circle[directions.touching(np.isnan(places))]] = True
-    is_open[NORTH] &= not has_north
-    zero = orientations(directions.take(is_open[directions.circle]), places, circles)
-    if has_north:
-        zero[NORTH] = 0.0
-    return zero
-
-
-def _sure(found: Crossings) -> Mask:
-    """Checked points go first: while they last, one that a blunder would misplace can gain a check."""
-    clear = ~found.is_contested & (found.strength > _STRONG)
-    return clear & found.is_checked if (clear & found.is_checked).any() else clear
-
-
-def _accept(found: Crossings, places: Array, chosen: Mask) -> bool:
-    places[found.point[chosen]] = found.place[chosen]
-    return bool(chosen.any())
-
-
-def _attach(plane: Survey, bodies: Bodies, places: Array, zero: Floats) -> bool:
-    """Place the bodies that have two placed points, or one and an orientation."""
-    size, placed = np.bincount(bodies.body), np.bincount(bodies.body, ~np.isnan(places[bodies.point]))
-    first = np.cumsum(size) - size
-    turn = zero[bodies.circle[first]]
-    ready = (size >= _LEAST_BODY) & (placed < size) & (placed + ~np.isnan(turn) >= 2)
-    is_changed = False
-    for body in np.flatnonzero(ready)[np.argsort(-placed[ready], kind="stable")]:
-        own = slice(first[body], first[body] + size[body])
-        points = bodies.point[own]
-        moved = tied(plane, places, points, bodies.place[own], True, turn[body])
-        if moved is not None:
-            places[points] = np.where(np.isnan(places[points]), moved, places[points])
-            is_changed = True
-    return is_changed
-
-
-def _bridge_gaps(plane: Survey, places: Array, progress: Progress) -> bool:
-    """Build a local frame in each gap between the placed points, and tie it to them."""
-    wanted = countable(plane, as_coordinates(places))[:, 0]
-    inner = wanted[plane.start] & wanted[plane.end]
-    candidates = np.flatnonzero(wanted)
-    is_changed = False
+def _bridged(plane: Survey, places: Array, progress: Progress) -> Array:
+    """The places after a local frame is built in each gap between them, and tied in."""
+    places, wanted = places.copy(), countable(plane, as_coordinates(places))[:, 0]
+    inner, candidates = wanted[plane.start] & wanted[plane.end], np.flatnonzero(wanted)
     for gap in members(parts(len(places), plane.start[inner], plane.end[inner])[candidates]):
         if len(gap) > 1:
             inside = np.zeros(len(places), dtype=bool)
             inside[candidates[gap]] = True
             rows, points = plane.around(inside).compact()
-            options = (_tied_frame(rows, places[points], each) for each in _frames(rows, inside[points], progress))
-            if (bridged := next((each for each in options if each is not None), None)) is not None:
-                places[points], is_changed = bridged, True
-    return is_changed
+            places[points] = _bridged_gap(rows, places[points], inside[points], progress)
+    return places
+
+
+def _bridged_gap(plane: Survey, places: Array, inside: Mask, progress: Progress) -> Array:
+    for frame in _frames(plane, inside, progress):
+        bridged = _tied_frame(plane, places, frame)
+        if bridged is None and frame.size >= LEAST_BODY:
+            bridged = _tied_frame(plane, places, _reaching_control(plane, places, inside, frame, progress))
+        if bridged is not None:
+            return bridged
+    return places
+
+
+def _reaching_control(plane: Survey, places: Array, inside: Mask, frame: _Frame, progress: Progress) -> _Frame:
+    """The frame with placed points that it only sights, found together from the known figure that they form."""
+    rows = plane.take(plane.touching(inside & ~np.isnan(frame.places)))
+    control = np.intersect1d(np.append(rows.start, rows.end), np.flatnonzero(~np.isnan(places)))[:_MOST_CONTROL]
+    start, end = (control[each] for each in np.triu_indices(len(control), 1))
+    sights = places[end] - places[start]
+    if not (np.abs(sights) > 0).all() or not np.isnan(frame.places[control]).any():
+        return frame
+    ones = np.ones(len(sights), dtype=int)
+    directions = Survey(
+        DIRECTION * ones, start, end, np.angle(sights), FINEST * ones, plane.circles * ones, 0.0 * ones, -ones
+    )
+    distances = replace(
+        directions, kind=DISTANCE * ones, value=np.abs(sights), sd=FINEST * np.abs(sights), circle=0 * ones
+    )
+    rows = joined(plane, directions, distances).of(*[DIRECTION] * frame.has_hand, *[DISTANCE] * frame.has_scale)
+    return replace(frame, places=grown(rows, rigid_bodies(rows.of()), frame.places, False, progress))
 
 
 def _tied_frame(plane: Survey, places: Array, frame: _Frame) -> Array | None:
@@ -184,18 +149,21 @@ def _frames(plane: Survey, wanted: Mask, progress: Progress) -> Iterator[_Frame]
     )
     wanted = wanted & plane.reached(len(wanted))[:, 0]
     for seed_in, rows, own_bodies, has_scale, has_hand in sorts:
-        left = wanted.copy()
+        left, work = wanted.copy(), 0
         for _ in range(_MOST_FRAMES):
             seed = seed_in(rows, own_bodies, left)
             if seed is None:
                 break
             places = nowhere(len(wanted))
             places[seed[0]] = seed[1]
-            frame = _Frame(_grown(rows, own_bodies, places, False, progress), has_scale, has_hand)
+            frame = _Frame(grown(rows, own_bodies, places, False, progress), has_scale, has_hand)
             left &= np.isnan(frame.places)
             yield frame if has_scale else _scaled(frame, distances)
             if has_scale and has_hand and not left.any():
                 return
+            work += frame.size
+            if work > 2 * len(wanted):
+                break
 
 
 def _scaled(frame: _Frame, distances: Survey) -> _Frame:

@@ -1,0 +1,89 @@
+"""Placing points in waves, each from those placed before it."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...arrays import Array, Floats, Mask
+from ...progress import Progress
+from .bodies import Bodies
+from .fitting import polished, tied
+from .loci import Crossings, crossings
+from .search import searched
+from .survey import (
+    DIRECTION,
+    NORTH,
+    Survey,
+    as_complex,
+    as_coordinates,
+    orientations,
+)
+
+_STRONG = 0.15  # sine of the angle between two loci
+LEAST_BODY = 4  # points; waves place smaller bodies as quickly
+_WAVES_PER_POLISH, _WAVES_POLISHED = 3, 9
+
+
+def grown(
+    plane: Survey, bodies: Bodies, places: Array, has_north: bool, progress: Progress, searches: bool = True
+) -> Array:
+    """The places with all that follow from them. Without `has_north`, azimuths are directions like any others."""
+    places, directions = places.copy(), plane.of(DIRECTION)
+    reached = plane.reached(len(places))[:, 0]
+    wave_of, wave = np.zeros(len(places), dtype=int), 0
+    failed: set[bytes] = set()
+    while (missing := np.isnan(places) & reached).any():
+        progress.advance(1 - missing.mean())
+        zero = _zeros(directions, places, plane.circles, has_north)
+        if _attach(plane, bodies, places, zero):
+            continue
+        found = crossings(plane, places, zero)
+        if not _accept(found, places, _sure(found)):
+            if not searches:
+                break
+            places = as_complex(searched(plane, as_coordinates(places), has_north, failed, progress))
+            if np.isnan(places[missing]).all() and not _accept(found, places, ~found.is_mirrored & found.is_crossing):
+                break
+        wave += 1
+        wave_of[missing & ~np.isnan(places)] = wave
+        if wave % _WAVES_PER_POLISH == 0:
+            places = polished(plane, places, wave_of > max(wave - _WAVES_POLISHED, 0), has_north)
+    return places
+
+
+def _zeros(directions: Survey, places: Array, circles: int, has_north: bool) -> Floats:
+    """The orientations of the circles that still sight a missing point."""
+    is_open = np.zeros(circles, dtype=bool)
+    is_open[directions.circle[directions.touching(np.isnan(places))]] = True
+    is_open[NORTH] &= not has_north
+    zero = orientations(directions.take(is_open[directions.circle]), places, circles)
+    if has_north:
+        zero[NORTH] = 0.0
+    return zero
+
+
+def _sure(found: Crossings) -> Mask:
+    """Checked points go first: while they last, one that a blunder would misplace can gain a check."""
+    clear = ~found.is_contested & (found.strength > _STRONG)
+    return clear & found.is_checked if (clear & found.is_checked).any() else clear
+
+
+def _accept(found: Crossings, places: Array, chosen: Mask) -> bool:
+    places[found.point[chosen]] = found.place[chosen]
+    return bool(chosen.any())
+
+
+def _attach(plane: Survey, bodies: Bodies, places: Array, zero: Floats) -> bool:
+    """Place the bodies that have two placed points, or one and an orientation."""
+    size, placed = np.bincount(bodies.body), np.bincount(bodies.body, ~np.isnan(places[bodies.point]))
+    first = np.cumsum(size) - size
+    turn = zero[bodies.circle[first]]
+    ready = (size >= LEAST_BODY) & (placed < size) & (placed + ~np.isnan(turn) >= 2)
+    missing = np.count_nonzero(np.isnan(places))
+    for body in np.flatnonzero(ready)[np.argsort(-placed[ready], kind="stable")]:
+        own = slice(first[body], first[body] + size[body])
+        points = bodies.point[own]
+        moved = tied(plane, places, points, bodies.place[own], True, turn[body])
+        if moved is not None:
+            places[points] = np.where(np.isnan(places[points]), moved, places[points])
+    return bool(np.count_nonzero(np.isnan(places)) < missing)
