@@ -167,9 +167,8 @@ def _drop_false_heights(source: _Side, target: _Side) -> None:
         if not np.nan_to_num(side.points[:, 2]).any() and not _is_smooth_surface(other.points):
             side.points[:, 2] = np.nan
     # Between two datums, heights that stay the same are levelled ones.
-    if not (source.crs.is_local or target.crs.is_local) and np.array_equal(
-        *(side.points[:, 2] for side in (source, target)), equal_nan=True
-    ):
+    are_equal = np.array_equal(source.points[:, 2], target.points[:, 2], equal_nan=True)
+    if are_equal and not (source.crs.is_local or target.crs.is_local):
         target.points[:, 2] = np.nan
 
 
