@@ -40,6 +40,8 @@ def enlarged(factor: float, *rules: tuple[str, str, str, QgsSymbol]) -> Style:
     """A rule is a legend label, a filter ("" for all), a geometry expression that uses `FACTOR`, and its symbol."""
 
     def style(layer: QgsVectorLayer) -> None:
+        if not layer.isSpatial():
+            return
         root = QgsRuleBasedRenderer.Rule(None)
         for label, condition, geometry, drawn in rules:
             generator = QgsGeometryGeneratorSymbolLayer.create(

@@ -123,7 +123,13 @@ def test_loops_need_neither_points_nor_coordinates(run):
 
 def test_a_network_without_any_height_is_free_and_says_so(run, tmp_path):
     sections = make_layer(mesh_sections(2))
-    result = run("adjustlevelling", OBSERVATIONS=sections, **MEMORY, REPORT=str(tmp_path / "report.html"))
+    result = run(
+        "adjustlevelling",
+        OBSERVATIONS=sections,
+        **MEMORY,
+        ELLIPSES=str(tmp_path / "none.gpkg"),
+        REPORT=str(tmp_path / "report.html"),
+    )
     marks = rows_by_id(result["OUTPUT"])
     assert marks["2/2"]["height"] - marks["0/0"]["height"] == pytest.approx(2.2)
     assert "This part has no fixed benchmark" in result.warnings

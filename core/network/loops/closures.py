@@ -18,6 +18,7 @@ from ...units import MM, AngleUnit
 from ..network import Network
 from .circuits import Circuits
 
+_ROUNDING = 0.001 * MM  # a smaller closure gives no ratio
 _MOST_NAMED = 3  # stretches that one closure points to
 
 
@@ -126,8 +127,9 @@ def closure_table(closures: Closures, network: Network, unit: AngleUnit = AngleU
     is_traverse = np.isin(closures.kind, ["traverse", "closed_traverse"])
     if is_traverse.any():
         east, north = np.where(is_traverse, closures.components[:, :2].T / MM, np.nan)
-        with np.errstate(divide="ignore"):
-            ratio = np.where(is_traverse & (closures.closure > 0), closures.length / closures.closure, np.nan)
+        ratio = np.round(
+            closures.length / np.where(is_traverse & (closures.closure > _ROUNDING), closures.closure, np.nan)
+        )
         columns.update(closure_east=east, closure_north=north, ratio=ratio)
         columns["angular_closure"] = closures.angular_closure / unit.second
         columns["angular_tolerance"] = closures.angular_tolerance / unit.second
