@@ -7,7 +7,7 @@ import pytest
 
 from datumworks.core.errors import InputError
 from datumworks.core.formats.transformation_file import write_transformation
-from datumworks.core.transform.fitting import load_operation, load_transformation
+from datumworks.core.transform.fitting import load_transformation
 from support.fitting import (
     AFFINE,
     CONFORMAL,
@@ -93,6 +93,7 @@ def test_a_fuzzed_file_gives_a_transformation_or_an_error(tmp_path):
             spliced = text[:cut] + chance.choice('0-e,"[') + text[cut + chance.randrange(3) :]
             path.write_text(json.dumps(mutated(json.loads(text), chance)) if round_number % 4 else spliced, "utf-8")
             with contextlib.suppress(InputError):
-                method = load_operation(path).method
-                assert method.chain.inverse(method.chain.trace(fit.points.source).points).shape == (12, 3)
-                assert method.describe()
+                loaded, points = load_transformation(path), fit.points.source
+                assert loaded.chain.inverse(loaded.chain.forward(points)).shape == (12, 3)
+                assert loaded.is_outside(points).shape == (12,)
+                assert loaded.chain.describe()
