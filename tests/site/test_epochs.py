@@ -184,6 +184,20 @@ def test_points_on_the_earth_move_along_their_own_east_north_and_up(forms, frame
     )
 
 
+@pytest.mark.parametrize(
+    ("sd", "move", "frame"),
+    [
+        ([np.nan, np.nan, 1], [0, 0, 0.02], STABLE),
+        ([np.nan, np.nan, 1], [0, 0, 0.02], axis_frame("N0", "")),
+        ([1, 1, np.nan], [0.02, 0, 0], STABLE),
+    ],
+)
+def test_coordinates_that_were_not_surveyed_stay_out_of_the_frame(sd, move, frame):
+    after = GRID + np.outer(np.arange(20) == 7, move)
+    comparison = compare_epochs(points_table(NAMES, GRID, sd), points_table(NAMES, after, sd), frame)
+    assert (comparison.summary, comparison.warnings) == ("1 of 20 points have moved significantly: N7.", ())
+
+
 def test_one_station_alone():
     tables = [Table({"id": ["a"], "lat": [lat], "lon": [0.0]}, crs="EPSG:4326") for lat in (0, 1e-7)]
     # A degree of latitude is 110,574 m long at the equator.

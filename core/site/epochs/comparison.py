@@ -23,6 +23,7 @@ from . import frames
 from .pairing import Pairs, pair
 from .result import HORIZONTAL, VERTICAL, Comparison, ComparisonSettings, DatumFrame, Limits, part_name
 
+_UNCHANGED = 1e-6  # m
 _OTHER_FRAME = 1.0  # m, of the median displacement
 
 
@@ -41,8 +42,9 @@ def compare_epochs(
     overlays, axis = [], None
     if settings.frame is DatumFrame.STABLE_POINTS:
         candidates = _candidates(before, settings)[pairs.rows]
-        shared = replace(limits, alpha=alpha_for_each(limits.alpha, len(_parts(pairs))))
-        overlays = [frames.on_stable_points(pairs, part, candidates, shared, progress) for part in _parts(pairs)]
+        parts = _surveyed_parts(pairs)
+        shared = replace(limits, alpha=alpha_for_each(limits.alpha, len(parts)))
+        overlays = [frames.on_stable_points(pairs, part, candidates, shared, progress) for part in parts]
     elif settings.frame is DatumFrame.ORIGIN_AND_AXIS:
         overlays, axis = _on_origin(pairs, ids, settings)
     displacements, covariance = frames.displacements(pairs, overlays)
@@ -91,6 +93,11 @@ def _parts(pairs: Pairs) -> list[slice]:
     return [part for part in (HORIZONTAL, VERTICAL) if not np.isnan((pairs.later - pairs.earlier)[:, part]).all()]
 
 
+def _surveyed_parts(pairs: Pairs) -> list[slice]:
+    """Benchmarks have a place on the map, and plane networks carry heights, that no one has measured."""
+    return [part for part in _parts(pairs) if pairs.is_stated[:, part.start].sum() >= 2] or _parts(pairs)
+
+
 def _on_origin(pairs: Pairs, ids: Texts, settings: ComparisonSettings) -> tuple[list[frames.Overlay], Floats | None]:
     def row_of(point_id: str, parameter: str, part: slice) -> int:
         usable = ~np.isnan(pairs.later - pairs.earlier)[:, part].any(axis=1)
@@ -108,7 +115,7 @@ def _on_origin(pairs: Pairs, ids: Texts, settings: ComparisonSettings) -> tuple[
         return int(rows[0])
 
     overlays, axis = [], None
-    if HORIZONTAL in _parts(pairs):
+    if HORIZONTAL in (_parts(pairs) if settings.axis_point else _surveyed_parts(pairs)):
         origin = row_of(settings.origin, "ORIGIN", HORIZONTAL)
         sighted = row_of(settings.axis_point, "AXIS_POINT", HORIZONTAL)
         overlays.append(frames.on_axis(pairs, origin, sighted))
@@ -122,7 +129,9 @@ def _on_origin(pairs: Pairs, ids: Texts, settings: ComparisonSettings) -> tuple[
 
 
 def _doubts(comparison: Comparison, ids: Texts) -> Iterator[str]:
-    untested = (~comparison.is_stated & ~np.isnan(comparison.displacements)).any(axis=1)
+    is_unstated = ~comparison.is_stated & ~np.isnan(comparison.displacements)
+    # A coordinate that was only carried along is the same in both epochs, and needs no test.
+    untested = (is_unstated & (np.abs(comparison.displacements) > _UNCHANGED)).any(axis=1)
     if untested.any():
         yield tr(
             "These points lack standard deviations, so they are not fully tested: {ids}. Set DEFAULT_SD.",
