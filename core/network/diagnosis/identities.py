@@ -13,12 +13,12 @@ from ...i18n import tr
 from ..network import NONE, Network
 from ..start import Placement
 from ..start.graphs import members, parts
-from ..start.survey import as_complex, misclosures
-from .misfit import POOR
+from ..start.survey import NORTH, as_complex, misclosures
 from .wording import MOST_NAMED, rows_of
 
 _COINCIDENT = 0.001  # m
 _SAME_MARK = 0.1  # m between the start values of two similar ids
+_FITS = 3.0  # of the start values' standard deviations
 _LOOK_ALIKE = str.maketrans("oil", "011")
 _PADDING = re.compile(r"[\s_]|(?<=[^0-9])[-./]|[-./](?=[^0-9])|(?<![0-9.,])0+(?=[0-9])|[.,]0+$")
 _MOST_TRIALS = 20  # points without a place whose rows are tried on others
@@ -137,7 +137,10 @@ def _fitting_elsewhere(network: Network, placement: Placement, is_new: Mask) -> 
             flat = placement.flat[near]
             flat[near == point] = placement.flat[other]
             scaled = np.abs(misclosures(rows, flat) / rows.sd)[own]
-            if (scaled < POOR).all() and scaled.any():
+            is_sighted_too = (
+                rows.circle[near[rows.end] == other, None] == rows.circle[own & (rows.circle != NORTH)]
+            ).any()
+            if (scaled < _FITS).all() and scaled.any() and not is_sighted_too:
                 pairs.append((point, other))
     return pairs
 

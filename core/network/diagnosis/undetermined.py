@@ -54,7 +54,7 @@ def _of_position(network: Network, group: Ints, rows: Ints, placement: Placement
         return _of_group(network, group, rows, others, placement is not None)
     named = {"point": network.points.ids[group[0]], "rows": rows_of(network, rows)}
     angular, lengths = own.of(*_ANGULAR), own.of(*_LENGTHS)
-    if len(rows) == 1 and angular[0]:
+    if angular.sum() == 1 and len(others) <= 2 and not lengths.any():
         return tr(
             "Point {point} is seen by one direction only ({rows}), which cannot fix it. "
             "Add a distance or a direction from another station, or set use = 0 in that row.",

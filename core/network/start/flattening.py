@@ -29,7 +29,7 @@ def flattened(network: Network, chart: Chart, flat: Floats) -> Survey:
             for name, kind in (("distance", DISTANCE), ("slope_distance", SLOPE), ("dh", RISE))
         ),
         _zeniths(observations),
-        _vectors(network, chart.in_frame(rough)),
+        _vectors(network, chart, rough),
     )
     survey = _reduced(survey, network, chart, rough, flat)
     length = np.where(survey.kind == RISE, 100.0, np.abs(survey.value))
@@ -77,7 +77,7 @@ def _zeniths(observations: Observations) -> Survey:
     return joined(zeniths, replace(vertical, value=np.pi / 2 - vertical.value))
 
 
-def _vectors(network: Network, coordinates: Floats) -> Survey:
+def _vectors(network: Network, chart: Chart, flat: Floats) -> Survey:
     """Each vector as an azimuth, a distance and a rise."""
     first, components = triples(network.observations, "dx")
     rows = _rows(network.observations, first, SLOPE)
@@ -85,7 +85,7 @@ def _vectors(network: Network, coordinates: Floats) -> Survey:
         east, north, rise = components.T
         level = np.hypot(east, north)
     else:
-        lon, lat = coordinates[rows.start, :2].T
+        lon, lat = chart.in_frame(flat[rows.start])[:, :2].T
         east, north, up = np.einsum("kij,kj->ik", local_axes(lat, lon), components)
         radius = network.frame.ellipsoid.radius_in_azimuth(lat, np.arctan2(east, north))
         level = radius * np.arctan2(np.hypot(east, north), radius + up)

@@ -8,12 +8,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...arrays import Array, Ints, Mask
-from ...progress import Progress
 from .bodies import Bodies, linked, rigid_bodies, without_repeats
 from .fitting import tied
 from .graphs import members, parts
 from .loci import MARGIN
-from .search import countable
+from .search import Effort, countable
 from .survey import (
     DIRECTION,
     DISTANCE,
@@ -47,7 +46,7 @@ class _Frame:
         return int(np.count_nonzero(~np.isnan(self.places)))
 
 
-def located(plane: Survey, places: Array, firm: Mask | None, progress: Progress) -> Array:
+def located(plane: Survey, places: Array, firm: Mask | None, effort: Effort) -> Array:
     """The places with all that directions and distances add. With `firm` None, circles are taken one by one."""
     plane, points = plane.around(np.isnan(places)).compact()
     found = places[points]
@@ -55,10 +54,10 @@ def located(plane: Survey, places: Array, firm: Mask | None, progress: Progress)
         return places
     plane = without_repeats(plane if firm is None else linked(plane, np.where(firm[points], found, np.nan)))
     bodies = rigid_bodies(plane)
-    found = grown(plane, bodies, found, True, progress, searches=False)
+    found = grown(plane, bodies, found, True, effort, searches=False)
     # Frames come before the search, which is dearer, and again after whatever it has added.
     while missing := np.count_nonzero(np.isnan(found)):
-        found = grown(plane, bodies, _bridged(plane, found, progress), True, progress)
+        found = grown(plane, bodies, _bridged(plane, found, effort), True, effort)
         if np.count_nonzero(np.isnan(found)) == missing:
             break
     places = places.copy()
@@ -66,16 +65,16 @@ def located(plane: Survey, places: Array, firm: Mask | None, progress: Progress)
     return places
 
 
-def free_shape(plane: Survey, count: int, progress: Progress) -> Array:
+def free_shape(plane: Survey, count: int, effort: Effort) -> Array:
     """The largest figure that the observations make by themselves, turned by its azimuths if it has any."""
     plane = without_repeats(linked(plane, nowhere(count)))
     best = _Frame(nowhere(count), False, False)
-    for frame in _frames(plane, np.ones(count, dtype=bool), progress):
+    for frame in _frames(plane, np.ones(count, dtype=bool), effort):
         best = max(best, frame, key=lambda each: (each.size > 2 and each.has_scale, each.size))
     return best.places * np.exp(1j * np.nan_to_num(_azimuth_of(plane, best.places)))
 
 
-def _bridged(plane: Survey, places: Array, progress: Progress) -> Array:
+def _bridged(plane: Survey, places: Array, effort: Effort) -> Array:
     """The places after a local frame is built in each gap between them, and tied in."""
     places, wanted = places.copy(), countable(plane, as_coordinates(places))[:, 0]
     inner, candidates = wanted[plane.start] & wanted[plane.end], np.flatnonzero(wanted)
@@ -84,21 +83,21 @@ def _bridged(plane: Survey, places: Array, progress: Progress) -> Array:
             inside = np.zeros(len(places), dtype=bool)
             inside[candidates[gap]] = True
             rows, points = plane.around(inside).compact()
-            places[points] = _bridged_gap(rows, places[points], inside[points], progress)
+            places[points] = _bridged_gap(rows, places[points], inside[points], effort)
     return places
 
 
-def _bridged_gap(plane: Survey, places: Array, inside: Mask, progress: Progress) -> Array:
-    for frame in _frames(plane, inside, progress):
+def _bridged_gap(plane: Survey, places: Array, inside: Mask, effort: Effort) -> Array:
+    for frame in _frames(plane, inside, effort):
         bridged = _tied_frame(plane, places, frame)
         if bridged is None and frame.size >= LEAST_BODY:
-            bridged = _tied_frame(plane, places, _reaching_control(plane, places, inside, frame, progress))
+            bridged = _tied_frame(plane, places, _reaching_control(plane, places, inside, frame, effort))
         if bridged is not None:
             return bridged
     return places
 
 
-def _reaching_control(plane: Survey, places: Array, inside: Mask, frame: _Frame, progress: Progress) -> _Frame:
+def _reaching_control(plane: Survey, places: Array, inside: Mask, frame: _Frame, effort: Effort) -> _Frame:
     """The frame with placed points that it only sights, found together from the known figure that they form."""
     rows = plane.take(plane.touching(inside & ~np.isnan(frame.places)))
     control = np.intersect1d(np.append(rows.start, rows.end), np.flatnonzero(~np.isnan(places)))[:_MOST_CONTROL]
@@ -114,7 +113,7 @@ def _reaching_control(plane: Survey, places: Array, inside: Mask, frame: _Frame,
         directions, kind=DISTANCE * ones, value=np.abs(sights), sd=FINEST * np.abs(sights), circle=0 * ones
     )
     rows = joined(plane, directions, distances).of(*[DIRECTION] * frame.has_hand, *[DISTANCE] * frame.has_scale)
-    return replace(frame, places=grown(rows, rigid_bodies(rows.of()), frame.places, False, progress))
+    return replace(frame, places=grown(rows, rigid_bodies(rows.of()), frame.places, False, effort))
 
 
 def _tied_frame(plane: Survey, places: Array, frame: _Frame) -> Array | None:
@@ -137,7 +136,7 @@ def _azimuth_of(plane: Survey, places: Array) -> float:
     return -float(orientations(plane.take((plane.kind == DIRECTION) & (plane.circle == NORTH)), places, 1)[0])
 
 
-def _frames(plane: Survey, wanted: Mask, progress: Progress) -> Iterator[_Frame]:
+def _frames(plane: Survey, wanted: Mask, effort: Effort) -> Iterator[_Frame]:
     """Local frames, each grown from a seed with a wanted point that no earlier frame of its sort has reached."""
     bodies = rigid_bodies(plane)
     directions, distances = plane.of(DIRECTION), plane.of(DISTANCE)
@@ -156,7 +155,7 @@ def _frames(plane: Survey, wanted: Mask, progress: Progress) -> Iterator[_Frame]
                 break
             places = nowhere(len(wanted))
             places[seed[0]] = seed[1]
-            frame = _Frame(grown(rows, own_bodies, places, False, progress), has_scale, has_hand)
+            frame = _Frame(grown(rows, own_bodies, places, False, effort), has_scale, has_hand)
             left &= np.isnan(frame.places)
             yield frame if has_scale else _scaled(frame, distances)
             if has_scale and has_hand and not left.any():

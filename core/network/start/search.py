@@ -6,6 +6,7 @@ A point is taken when every start that ends well leaves it at the same place.
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
@@ -24,20 +25,30 @@ _MOST_ROWS = 250
 _SAME_PLACE = 0.02  # of a typical sight
 
 
-def searched(survey: Survey, coordinates: Floats, has_north: bool, failed: set[bytes], progress: Progress) -> Floats:
+@dataclass
+class Effort:
+    """What the search may still spend in vain, so that a hopeless network is given up in seconds."""
+
+    progress: Progress
+    credit: float = 100.0  # small patches; each success earns one
+
+
+def searched(survey: Survey, coordinates: Floats, has_north: bool, failed: set[bytes], effort: Effort) -> Floats:
     """The coordinates with what patches along the edge of the placed points add. `failed` remembers vain tries."""
     coordinates, wanted = coordinates.copy(), countable(survey, coordinates)
     survey = survey.around(np.any(wanted, axis=1))
     for size in _PATCH_SIZES:
         failures, is_found = 0, False
         for patch in _patches(survey, coordinates, wanted, size) if size else _fans(survey, coordinates, wanted):
-            progress.check()
+            effort.progress.check()
+            if effort.credit <= 0:
+                return coordinates
             rows, points = _rows_of(survey, coordinates, wanted, patch).compact()
             free = wanted[points] & np.isin(points, patch)[:, None]
             key = points.tobytes() + free.tobytes()
             if key in failed:
                 continue
-            coordinates[points] = _unique(rows, coordinates[points], free, has_north)
+            coordinates[points] = _unique(rows, coordinates[points], free, has_north, effort)
             if (free & ~np.isnan(coordinates[points])).any():
                 wanted &= np.isnan(coordinates)
                 is_found = True
@@ -120,7 +131,7 @@ def _rows_of(survey: Survey, coordinates: Floats, wanted: Mask, patch: Ints) -> 
     return rows.take(np.concatenate([np.flatnonzero(own), np.flatnonzero(orienting & ~own)])[:_MOST_ROWS])
 
 
-def _unique(rows: Survey, coordinates: Floats, free: Mask, has_north: bool) -> Floats:
+def _unique(rows: Survey, coordinates: Floats, free: Mask, has_north: bool, effort: Effort) -> Floats:
     """The coordinates with those `free` ones filled in that have one solution."""
     anchors = coordinates[~np.isnan(coordinates[:, 0]), :2]
     # Distances with no check among them always fit a mirror image.
@@ -131,13 +142,16 @@ def _unique(rows: Survey, coordinates: Floats, free: Mask, has_north: bool) -> F
     sight = float(np.median(lengths) if len(lengths) else extent) or 1.0
     patch, random = _Patch(rows, free, has_north, sight), np.random.default_rng(0)
     starts = _random_starts(coordinates, free, max(sight, extent / 2), random)
+    effort.credit -= 0.1
     if not patch.rigid(starts[:3]).any():
         return coordinates
     trials, cost = patch.descended(starts)
     if patch.agreed(trials, cost).any():
         more = patch.descended(_variations(trials[np.argmin(cost)], starts, free, random))
         trials, cost = np.concatenate([trials, more[0]]), np.concatenate([cost, more[1]])
-    return np.where(patch.agreed(trials, cost), trials[np.argmin(cost)], coordinates)
+    agreed = patch.agreed(trials, cost)
+    effort.credit += 1 if agreed.any() else -1 - len(rows) * free.sum() / 500
+    return np.where(agreed, trials[np.argmin(cost)], coordinates)
 
 
 def _random_starts(coordinates: Floats, free: Mask, size: float, random: np.random.Generator) -> Floats:

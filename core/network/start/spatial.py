@@ -10,7 +10,7 @@ from ...arrays import Floats, Ints, Mask
 from ...progress import Progress
 from .frames import free_shape, located
 from .graphs import integrated, medians_at, parts
-from .search import searched
+from .search import Effort, searched
 from .survey import (
     DIRECTION,
     DISTANCE,
@@ -26,12 +26,13 @@ from .survey import (
     misclosures,
 )
 
+_SECOND_CREDIT = 20.0
 _SMALL = 3000  # rows, up to which a second attempt costs little
 
 
 def completed(survey: Survey, given: Floats, firm: Mask, progress: Progress) -> Floats:
     """The given coordinates with all that the survey adds. `firm` marks the points that are more than approximate."""
-    found = _attempt(survey, given, firm, progress)
+    found = _attempt(survey, given, firm, Effort(progress))
     is_new = (np.isnan(given) & ~np.isnan(found))[:, 0]
     if not is_new.any():
         return found
@@ -40,12 +41,12 @@ def completed(survey: Survey, given: Floats, firm: Mask, progress: Progress) -> 
         return found
 
     # A blunder may have misled the first attempt. Points that most of their rows disown are placed again.
-    attempts = [found]
+    attempts, effort = [found], Effort(progress.part(1, 1), _SECOND_CREDIT)
     disowned = is_new & (gross_share(survey, scaled > GROSS, ~np.isnan(scaled), len(given)) >= 0.5)
     if disowned.any():
-        attempts.append(_attempt(survey, np.where(disowned[:, None], given, found), None, progress.part(1, 1)))
+        attempts.append(_attempt(survey, np.where(disowned[:, None], given, found), None, effort))
     if len(survey) <= _SMALL:
-        attempts.append(_attempt(survey, given, None, progress.part(1, 1)))
+        attempts.append(_attempt(survey, given, None, effort))
     return min(
         attempts, key=lambda each: (np.isnan(each).sum(), np.nansum(discord(misclosures(survey, each) / survey.sd)))
     )
@@ -76,7 +77,7 @@ def in_plane(survey: Survey, coordinates: Floats) -> Survey:
     return joined(survey.of(DIRECTION, DISTANCE), distances.take(~np.isnan(level)))
 
 
-def _attempt(survey: Survey, given: Floats, firm: Mask | None, progress: Progress) -> Floats:
+def _attempt(survey: Survey, given: Floats, firm: Mask | None, effort: Effort) -> Floats:
     coordinates, reached = _with_base_heights(survey, given), survey.reached(len(given))
     is_spatial = bool(np.isin(survey.kind, (SLOPE, ZENITH)).any())
     failed: set[bytes] = set()
@@ -84,15 +85,15 @@ def _attempt(survey: Survey, given: Floats, firm: Mask | None, progress: Progres
         plane, places = in_plane(survey, coordinates), as_complex(coordinates)
         anchors = np.flatnonzero(~np.isnan(places) & reached[:, 0])
         if len(anchors) < 2 and len(plane):
-            shape = free_shape(plane, len(places), progress)
+            shape = free_shape(plane, len(places), effort)
             shape += (places - shape)[anchors].sum()
             places = np.where(np.isnan(places), shape, places)
-        coordinates[:, :2] = as_coordinates(located(plane, places, firm, progress))[:, :2]
+        coordinates[:, :2] = as_coordinates(located(plane, places, firm, effort))[:, :2]
         coordinates[:, 2] = _heights(_rises(survey, coordinates), coordinates[:, 2])
         if not is_spatial:
             break
         if np.count_nonzero(np.isnan(coordinates) & reached) == missing:
-            coordinates = searched(survey, coordinates, True, failed, progress)
+            coordinates = searched(survey, coordinates, True, failed, effort)
             if np.count_nonzero(np.isnan(coordinates) & reached) == missing:
                 break
     return coordinates

@@ -61,9 +61,9 @@ class Survey:
     def reached(self, count: int) -> Mask:
         """(count, 3): the coordinates that some row bears on."""
         axes = np.zeros((count, 3), dtype=bool)
-        for ends in (self.start, self.end):
-            axes[ends[self.kind != RISE], :2] = True
-            axes[ends[self.kind >= SLOPE], 2] = True
+        for axis, rows in ((0, self.kind != RISE), (2, self.kind >= SLOPE)):
+            axes[self.start[rows], axis] = axes[self.end[rows], axis] = True
+        axes[:, 1] = axes[:, 0]
         return axes
 
     def within(self, axes: Mask) -> Mask:
@@ -142,7 +142,11 @@ def orientations(directions: Survey, places: Array, circles: int) -> Floats:
     circle, weight = directions.circle[rows], np.sqrt(np.abs(sight[rows]))
     zero = np.angle(sight[rows]) - directions.value[rows]
     mean = np.arctan2(*(np.bincount(circle, weight * part(zero), circles) for part in (np.sin, np.cos)))
-    return mean + weighted_medians(circle, wrapped(zero - mean[circle]), weight, circles)
+    mean[np.bincount(circle, minlength=circles) == 0] = np.nan
+    # Where all sights agree, the mean will do, and saves the sorting.
+    deviation = wrapped(zero - mean[circle])
+    split = (np.bincount(circle, np.abs(deviation) > 10 * FINEST, circles) > 0)[circle]
+    return mean + np.nan_to_num(weighted_medians(circle[split], deviation[split], weight[split], circles))
 
 
 def misclosures(survey: Survey, coordinates: Floats, has_north: bool = True) -> Floats:

@@ -5,11 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from ...arrays import Array, Floats, Mask
-from ...progress import Progress
 from .bodies import Bodies
 from .fitting import polished, tied
 from .loci import Crossings, crossings
-from .search import searched
+from .search import Effort, searched
 from .survey import (
     DIRECTION,
     NORTH,
@@ -25,7 +24,7 @@ _WAVES_PER_POLISH, _WAVES_POLISHED = 3, 9
 
 
 def grown(
-    plane: Survey, bodies: Bodies, places: Array, has_north: bool, progress: Progress, searches: bool = True
+    plane: Survey, bodies: Bodies, places: Array, has_north: bool, effort: Effort, searches: bool = True
 ) -> Array:
     """The places with all that follow from them. Without `has_north`, azimuths are directions like any others."""
     places, directions = places.copy(), plane.of(DIRECTION)
@@ -33,7 +32,7 @@ def grown(
     wave_of, wave = np.zeros(len(places), dtype=int), 0
     failed: set[bytes] = set()
     while (missing := np.isnan(places) & reached).any():
-        progress.advance(1 - missing.mean())
+        effort.progress.advance(1 - missing.mean())
         zero = _zeros(directions, places, plane.circles, has_north)
         if _attach(plane, bodies, places, zero):
             continue
@@ -41,7 +40,7 @@ def grown(
         if not _accept(found, places, _sure(found)):
             if not searches:
                 break
-            places = as_complex(searched(plane, as_coordinates(places), has_north, failed, progress))
+            places = as_complex(searched(plane, as_coordinates(places), has_north, failed, effort))
             if np.isnan(places[missing]).all() and not _accept(found, places, ~found.is_mirrored & found.is_crossing):
                 break
         wave += 1
