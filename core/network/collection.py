@@ -31,6 +31,7 @@ from .settings import Settings, Sigmas
 from .statements import listed_values
 from .weighting import component_labels, limit_excess, outside_test, whole_observations
 
+_MOST_ROUNDING = 0.01  # the relative error of a variance
 _WEAKENED, _SILENCED = 0.98, 0.01  # robust weights below these shares make a row suspect, and rejected
 
 
@@ -282,6 +283,13 @@ def _weighting_warnings(level: SolvedLevel, rejected: Mask) -> list[str]:
                 "The residuals are {scale:.1f} times too large throughout, so the search for blunders took the "
                 "standard deviations as that much larger. Correct the standard deviations.",
                 scale=level.state.test_scale,
+            )
+        )
+    if level.state.fit.factor.rounding > _MOST_ROUNDING:
+        warnings.append(
+            tr(
+                "The standard deviations span so wide a range that the statistics lose precision. "
+                "Fix what is exact, and do not give it a tiny standard deviation."
             )
         )
     if not level.state.settled:

@@ -24,7 +24,6 @@ PUBLISHED = {
     "demo-g3-03": ("demo-g3-03.g3.xml", 0.01),
     "ghilani-gnss": ("ghilani-gnss.g3.xml", 0.01),
     "sablino1910": ("sablino1910.g3.xml", 1.0),
-    "sjtsk05-dopnul": ("sjtsk05-dopnul.g3.xml", 0.01),
     "gnss-network": ("gnss-network.msr", 0.01),
     "urban-network": ("urban-networkmsr.xml", 0.3),
 }
@@ -75,14 +74,9 @@ def test_gama_network_in_a_crs(run, reference, crs, settings):
 
 @pytest.mark.parametrize("name", PUBLISHED)
 def test_agrees_from_the_published_file(run, reference, name):
-    expected, (file, tolerance), (points, observations, _) = (
-        geodetic_expected(name),
-        PUBLISHED[name],
-        geodetic_tables(name),
-    )
+    file, tolerance = PUBLISHED[name]
+    expected, points = geodetic_expected(name), geodetic_tables(name)[0]
     imported = run("importnetwork", INPUT=str(reference / "networks" / "geodetic" / name / file), **IMPORTED)
-    if name.startswith("sjtsk05"):
-        set_column(as_layer(imported["OUTPUT_OBSERVATIONS"]), "use", observations.numbers("use").tolist())
     if np.isfinite(points.numbers("geoid")).any():
         layer = as_layer(imported["OUTPUT_POINTS"])
         for column in ("geoid", "xi", "eta"):

@@ -67,9 +67,7 @@ def test_agrees_on_the_ellipsoid(reference, name):
 
 
 def test_geodesics_agree_with_snap(reference):
-    expected, (points, observations, _) = (
-        geodetic_expected("leick1995-ellipsoid"),
-        geodetic_tables("leick1995-ellipsoid"),
-    )
+    expected = geodetic_expected("leick1995-ellipsoid")
+    points, observations, _ = geodetic_tables("leick1995-ellipsoid")
     adjustment = adjust_tables(points, [observations], None, Settings(model=Model.ELLIPSOID))
     assert geodetic_differences(by_id(tables.point_table(adjustment)), expected)[0] < 0.01

@@ -157,6 +157,12 @@ def test_robust_weights_leave_a_sound_network_alone():
     assert (robust.values(SITE) == plain.values(SITE)).all()
 
 
+def test_standard_deviations_too_far_apart_are_announced():
+    book = site_book(("dh",))
+    book[-1]["sd_dh"] = 1e-7
+    assert "the statistics lose precision" in Run(site_points(fix="h"), book).warnings
+
+
 def test_side_shot_is_unchecked_and_never_removed():
     truth = {**SITE, "F": (900.0, 4900.0, 0.0)}
     run = Run(site_points(), spoiled_book() + site_book(lines=["AF"], truth=truth), outliers=Outliers.REMOVE)

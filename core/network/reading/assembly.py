@@ -50,18 +50,21 @@ def read_network(
     observed, correlations = read_correlations(
         observed, observations, covariances or Table({}), settings.angle_unit, remarks
     )
+    progress.advance(0.85)
     frame = choose_frame(given, observed, settings, remarks)
     observed = replace(observed, surface=resolved_surfaces(frame, observed, remarks))
     all_points, all_geoid = _points(given, finder.new_ids, frame, geoid, remarks)
     network = Network(frame, all_points, observed, correlations, reader.groups, (*observations, given.table), all_geoid)
 
     observed = _with_weighted_points(replace(observed, value=_positions_in_frame(network)), network, given, kinds)
+    progress.advance(0.9)
     sd = standard_deviations(observed, settings.errors, frame, all_points.coordinates)
     observed = replace(observed, sd=np.where(observed.sd_given, observed.sd, sd))
     if design:
         nothing = np.full(len(observed), np.nan)
         observed = replace(observed, observed=nothing, value=nothing)
     network = replace(network, observations=observed)
+    progress.advance(0.95)
     _check(network, settings)
     return replace(network, notes=tuple(remarks.notes), warnings=tuple(remarks.warnings))
 

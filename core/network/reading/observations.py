@@ -43,6 +43,7 @@ class ObservationReader:
     def read(self, tables: Sequence[Table], progress: Progress) -> Observations:
         shares = [progress.part(source / len(tables), (source + 1) / len(tables)) for source in range(len(tables))]
         observations = joined([self._table(table, source, shares[source]) for source, table in enumerate(tables)])
+        progress.advance(1)
         is_direction = observations.of("direction")
         keys = (observations.start * len(self._sets) + observations.direction_set)[is_direction]
         sets = np.full(len(observations), NONE)
@@ -54,8 +55,7 @@ class ObservationReader:
         reader = ValueReader(table, self._settings.angle_unit, use, self._kinds, self._is_plan, self._remarks)
         values = reader.read()
         progress.advance(0.3)
-        start, end, back = self._ends(table, values, use)
-        progress.advance(0.7)
+        start, end, back = self._ends(table, values, use, progress.part(0.3, 0.7))
         row = values.row
         observations = Observations(
             kind=values.kind,
@@ -78,6 +78,7 @@ class ObservationReader:
             source=np.full(len(row), source),
             row=row,
         )
+        progress.advance(0.85)
         # A row that is switched off may lack its points.
         named = (np.stack([start, end, back]) != NONE).sum(axis=0) == _POINT_COUNTS[values.kind]
         order = _reading_order(table, observations)
@@ -86,9 +87,10 @@ class ObservationReader:
             observations, value=self._corrected(reader, observations, self._in_first_face(observations, table))
         )
 
-    def _ends(self, table: Table, values: Values, use: Mask) -> list[Ints]:
+    def _ends(self, table: Table, values: Values, use: Mask, progress: Progress) -> list[Ints]:
         counts, ends = _POINT_COUNTS[values.kind], []
         for place, column in enumerate(("from", "to", "back")):
+            progress.advance(place / 2)
             needed = np.zeros(len(table), dtype=bool)
             needed[values.row[counts > place]] = True
             points = self._finder.find(table, column, needed, use) if needed.any() else np.full(len(table), NONE)
