@@ -12,23 +12,18 @@ from ..units import ARCSECOND
 from .builder import LOCAL_POSITION, POSITION, VECTOR
 from .dynadjust import ANGULAR, FRAMES, SCALARS, WITH_HEIGHTS, metres_per_unit
 from .dynaml import COVARIANCES, VARIANCES
-from .outgoing import Cluster, OutgoingNetwork, Point, Value, decimal, left_out, xml_text
+from .outgoing import Cluster, OutgoingNetwork, Point, Value, Writer, decimal, left_out, xml_text
 
 _TYPES = {kind: letter for letter, kind in SCALARS.items() if letter not in "CMR"}
 _FAMILIES: dict[tuple[str, ...], str] = {VECTOR: "baselines", POSITION: "XYZ", LOCAL_POSITION: "LLH"}
 _PLUMB_LINE = (("geoid", 1.0), ("eta", ARCSECOND), ("xi", ARCSECOND))
 
 
-def dynaml_text(network: OutgoingNetwork) -> tuple[str, list[str]]:
-    """The file, and warnings that name what it cannot hold. Every point needs all three coordinates."""
-    writer = _Writer(network)
-    return "\n".join(writer.lines()) + "\n", writer.warnings
+class DynamlWriter(Writer):
+    """Every point needs all three coordinates."""
 
-
-class _Writer:
     def __init__(self, network: OutgoingNetwork) -> None:
-        self.network = network
-        self.warnings: list[str] = []
+        super().__init__(network)
         self.points = {point.id: point for point in network.points}
 
     def lines(self) -> Iterator[str]:

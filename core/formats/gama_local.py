@@ -70,6 +70,8 @@ class _Reader:
                 self.built.skip(part.line, part.tag)
         self._switch_off_passive()
         self._hold_sighted_places()
+        if self.parameters.get("latitude") or self.parameters.get("ellipsoid"):
+            self.built.skip(self.parameters.line, "latitude, ellipsoid")
         for point_id, roles in self.roles.items():
             for role in ("fix", "datum"):
                 letters = "en" * (roles.get("xy") == role) + "h" * (roles.get("z") == role)

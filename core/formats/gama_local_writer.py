@@ -11,7 +11,7 @@ from ..i18n import tr
 from ..units import CC, GON, MM
 from .builder import ANGLES, LOCAL_POSITION, VECTOR
 from .gama_local import CRS_MARK, SCALARS, SURFACE_MARK
-from .outgoing import Cluster, OutgoingNetwork, Point, Value, decimal, left_out, places, xml_text
+from .outgoing import Cluster, OutgoingNetwork, Point, Value, Writer, decimal, left_out, places, xml_text
 
 _TAGS = {kind: tag for tag, (kind, _) in SCALARS.items()}
 _TAGS.update(vertical_angle="z-angle", astronomic_azimuth="azimuth")
@@ -21,16 +21,9 @@ _COMPONENTS = dict(
 )
 
 
-def gama_local_text(network: OutgoingNetwork) -> tuple[str, list[str]]:
-    """The file, and warnings that name what it cannot hold."""
-    writer = _Writer(network)
-    return "\n".join(writer.lines()) + "\n", writer.warnings
-
-
-class _Writer:
+class GamaLocalWriter(Writer):
     def __init__(self, network: OutgoingNetwork) -> None:
-        self.network = network
-        self.warnings: list[str] = []
+        super().__init__(network)
         # Both conventions turn as the angles do. Gama takes the covariances of others with a wrong sign.
         self.axes, self.sign = ("sw", -1) if network.crs.is_krovak else ("ne", 1)
         self.everywhere = [self._datum_is_everywhere(axis) for axis in (0, 2)]

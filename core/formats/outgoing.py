@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from html import escape
 from typing import NamedTuple
@@ -106,6 +106,21 @@ class OutgoingNetwork:
                 members[large] += members.pop(small)
                 oriented.update([large] * (small in oriented))
         return owner, kept, lost
+
+
+class Writer:
+    """A subclass yields the lines of a file, and adds a warning for each thing that its format cannot hold."""
+
+    def __init__(self, network: OutgoingNetwork) -> None:
+        self.network = network
+        self.warnings: list[str] = []
+
+    def lines(self) -> Iterator[str]:
+        raise NotImplementedError
+
+    def written(self) -> tuple[str, list[str]]:
+        """The file and the warnings."""
+        return "\n".join(self.lines()) + "\n", self.warnings
 
 
 def places(values: Sequence[Value]) -> str:

@@ -12,8 +12,8 @@ import numpy as np
 from ..errors import InputError, listed
 from ..formats import list_writers
 from ..formats.coordinate_lists import is_japanese_plane
-from ..formats.dynaml_writer import dynaml_text
-from ..formats.gama_local_writer import gama_local_text
+from ..formats.dynaml_writer import DynamlWriter
+from ..formats.gama_local_writer import GamaLocalWriter
 from ..formats.text import encode
 from ..geodesy.crs import Crs
 from ..geodesy.positions import read_positions
@@ -90,11 +90,13 @@ def export_network(
         notes.append(tr("Rows without a standard deviation were given the adjustment's default."))
     # Gama's files are often named .xml too.
     if chosen is Format.GAMA_LOCAL or (network.frame.crs.is_local and not settings.format):
-        text, warnings = gama_local_text(in_the_plane(network))
+        text, warnings = GamaLocalWriter(in_the_plane(network)).written()
         notes.append(tr("Format: {format}.", format="gama-local"))
     else:
         notes.append(tr("Format: {format}.", format="DynaML"))
-        text, warnings = dynaml_text(on_the_ellipsoid(network, settings.reading, progress.part(0.5, 0.7), notes))
+        text, warnings = DynamlWriter(
+            on_the_ellipsoid(network, settings.reading, progress.part(0.5, 0.7), notes)
+        ).written()
     if lost := [
         column for column in ("group", "order") if any((each.texts(column) != "").any() for each in observations)
     ]:

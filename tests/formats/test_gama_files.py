@@ -52,7 +52,7 @@ def test_anticlockwise_angles_turn_with_their_covariances(saved):
     body = """<obs from="A"><azimuth to="B" val="100"/><distance to="B" val="100"/><z-angle to="B" val="99"/>
         <cov-mat dim="3" band="2">100 5 7 4 0 100</cov-mat></obs>"""
     network = read_network(saved(gama_local(body, angles="right-handed")), AngleUnit.GON)
-    assert np.nansum(network.observations.numbers("azimuth") + 0) == 300
+    assert np.nansum(network.observations.numbers("azimuth")) == 300
     assert np.nansum(network.observations.numbers("zenith")) == 99
     assert network.covariances.numbers("covariance") == pytest.approx([-5, -7])
 
@@ -89,6 +89,11 @@ def test_what_gama_would_not_use_is_named_with_its_line(saved):
 def test_a_fault_is_named_with_its_line(saved, text, message):
     with pytest.raises(InputError, match=message):
         read_network(saved(text))
+
+
+def test_gamas_reduction_to_the_ellipsoid_is_reported(saved):
+    network = read_network(saved(gama_local().replace("<parameters", '<parameters latitude="55"')))
+    assert "line 4: 'latitude, ellipsoid' is not supported" in network.warnings[0]
 
 
 def test_a_declared_encoding_is_honoured(saved):
