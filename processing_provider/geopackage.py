@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +19,17 @@ _STYLES = "layer_styles"
 _TEXT_COLUMNS = (
     "f_table_catalog f_table_schema f_table_name f_geometry_column styleName styleQML styleSLD description owner ui"
 )
+
+
+@contextmanager
+def roomy_cache() -> Iterator[None]:
+    """For creating a file: SQLite's own 2 MB slow down the spatial index of a large layer."""
+    before = gdal.GetThreadLocalConfigOption("OGR_SQLITE_CACHE", None)
+    gdal.SetThreadLocalConfigOption("OGR_SQLITE_CACHE", gdal.GetConfigOption("OGR_SQLITE_CACHE", "24"))
+    try:
+        yield
+    finally:
+        gdal.SetThreadLocalConfigOption("OGR_SQLITE_CACHE", before)
 
 
 def copy_table(source: Path, target: Path, table: str) -> None:

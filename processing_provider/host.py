@@ -41,9 +41,13 @@ class Host:
         """Run `function` in the host's thread, and wait for its result."""
         if threading.get_ident() == self._thread:
             return function(*arguments)
+        return self.start(function, *arguments).result()
+
+    def start(self, function: Callable[..., Result], *arguments: Any) -> Future[Result]:
+        """As `call` from the worker, without waiting. Calls run in the order in which they are made."""
         outcome: Future[Result] = Future()
         self._calls.put(lambda: _settle(outcome, lambda: function(*arguments)))
-        return outcome.result()
+        return outcome
 
 
 def _settle(outcome: Future[Result], work: Callable[[], Result]) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterable
+from concurrent.futures import Future
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
@@ -76,6 +77,10 @@ class Job:
     def call(self, function: Callable[..., Result], *arguments: Any) -> Result:
         """Run a function that uses the context, a layer or the feedback in QGIS's thread. It must not use pyproj."""
         return self._host.call(function, *arguments)
+
+    def start(self, function: Callable[..., Result], *arguments: Any) -> Future[Result]:
+        """As `call`, but the algorithm goes on meanwhile. It must ask for the result, or a failure goes unseen."""
+        return self._host.start(function, *arguments)
 
     def log(self, notes: Iterable[str] = (), warnings: Iterable[str] = ()) -> None:
         for note in notes:

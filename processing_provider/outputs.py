@@ -100,9 +100,10 @@ class Outputs:
         flags = QgsFeatureSink.SinkFlags()
         if not keep_fids:
             flags |= QgsFeatureSink.SinkFlag.RegeneratePrimaryKey
-        output.sink, destination = self._algorithm.parameterAsSink(
-            {name: value}, name, self._context, fields, wkb_type, crs, flags
-        )
+        with geopackage.roomy_cache():
+            output.sink, destination = self._algorithm.parameterAsSink(
+                {name: value}, name, self._context, fields, wkb_type, crs, flags
+            )
         if output.staged is None:
             output.destination = destination
             if (layer := self._context.temporaryLayerStore().mapLayer(destination)) is not None:

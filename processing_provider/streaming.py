@@ -28,7 +28,7 @@ from .styles.transform import failed_features
 if TYPE_CHECKING:
     from .transforming import Additions, InputLayer
 
-_BATCH = 2000  # features
+_BATCH = 2500  # features
 _SIZES_KEPT = 20  # of each batch, to choose the enlargement of the arrows
 
 
@@ -61,8 +61,12 @@ class Stream:
     def run(self) -> dict[str, Any]:
         job, mover = self._job, self._mover
         batches = feature_batches(self._layer.source, job.progress, size=_BATCH)
+        ready: list[QgsFeature] = []
         while features := job.call(next, batches, None):
-            self._transform(features)
+            written = job.start(self._write, ready)  # on another core, since QGIS releases Python's lock
+            ready = self._transformed(features)
+            written.result()
+        job.call(self._write, ready)
         if self._arrows is not None:
             self._arrows.finish()
         left_out = mover.counts[FAILED]
@@ -77,8 +81,13 @@ class Stream:
         transformed = sum(mover.counts.values()) - left_out
         return {"TRANSFORMED": transformed, "NOT_TRANSFORMED": left_out, "OPERATION": mover.describe()}
 
-    def _transform(self, features: list[QgsFeature]) -> None:
-        geometries = [feature.geometry() for feature in features]
+    def _write(self, features: list[QgsFeature]) -> None:
+        if self._output is not None and features:
+            self._output.add(features)
+
+    def _transformed(self, features: list[QgsFeature]) -> list[QgsFeature]:
+        """Those that belong in `OUTPUT`."""
+        geometries = list(map(QgsFeature.geometry, features))
         if self._adds_z:
             for geometry in geometries:
                 if not geometry.isNull():
@@ -90,19 +99,18 @@ class Stream:
         if self._arrows is not None:
             self._arrows.add(features, moved)
         if self._output is None:
-            return
+            return []
         sizes = np.diff(batch.offsets)
         wkbs = batch.with_vertices(moved.vertices)
-        for row in np.flatnonzero((moved.methods != FAILED) & ((sizes > 0) | self._adds_z)).tolist():
-            geometry = geometries[row]
-            if wkbs[row]:
-                geometry.fromWkb(wkbs[row])
-                features[row].setGeometry(geometry)
         kept = np.flatnonzero(moved.methods != FAILED)
         if moved.reasons:
-            features = [features[row] for row in kept]
+            features, geometries, wkbs = ([items[row] for row in kept] for items in (features, geometries, wkbs))
+        for feature, geometry, wkb in zip(features, geometries, wkbs):
+            if wkb:
+                geometry.fromWkb(wkb)
+                feature.setGeometry(geometry)
         self._fill(features, {index: values[kept] for index, values in self._columns(moved, sizes == 1).items()})
-        self._job.call(self._output.add, features)
+        return features
 
     def _columns(self, moved: Moved, is_single: Mask) -> dict[int, Array]:
         columns = {}

@@ -60,41 +60,36 @@ class Grid:
         return values.T
 
     def _interpolated(self, column: Floats, row: Floats) -> Floats:
-        if self.is_biquadratic:
-            return self._weighted(_quadratic(column, self.columns), _quadratic(row, self.rows))
-        values = self._bilinear(column, row)
+        """Only where a window has a gap does it matter whether a point lies exactly on a line of nodes."""
+        values = self._weighted(column, row, skips_weightless=False)
         gaps = np.flatnonzero(np.isnan(values[0]))
         if len(gaps):
-            values[:, gaps] = self._weighted(_linear(column[gaps], self.columns), _linear(row[gaps], self.rows))
+            values[:, gaps] = self._weighted(_snapped(column[gaps]), _snapped(row[gaps]), skips_weightless=True)
         return values
 
-    def _bilinear(self, column: Floats, row: Floats) -> Floats:
-        """The fast way, in which all four corners count."""
-        left = np.minimum(column.astype(np.intp), self.columns - 2)
-        below = np.minimum(row.astype(np.intp), self.rows - 2)
-        across, up = column - left, row - below
-        node = below * self.columns + left
-        values = np.empty((len(self.bands), len(node)))
-        for value, band in zip(values, self.bands.reshape(len(self.bands), -1)):
-            south, north = band.take(node), band[self.columns :].take(node)
-            south = south + (band[1:].take(node) - south) * across
-            north = north + (band[self.columns + 1 :].take(node) - north) * across
-            value[:] = south + (north - south) * up
-        return values
-
-    def _weighted(self, across: tuple[Ints, list[Floats]], up: tuple[Ints, list[Floats]]) -> Floats:
-        """The weighted sum over a window of nodes. A gap without weight does not count."""
-        (left, column_weights), (below, row_weights) = across, up
-        flat = self.bands.reshape(len(self.bands), -1)
+    def _weighted(self, column: Floats, row: Floats, skips_weightless: bool) -> Floats:
+        """The weighted sum over a window of 2 by 2 or 3 by 3 nodes."""
+        window = _quadratic if self.is_biquadratic else _linear
+        (left, across), (below, up) = window(column, self.columns), window(row, self.rows)
         corner = below * self.columns + left
-        values = np.zeros((len(flat), len(corner)))
-        for row, row_weight in enumerate(row_weights):
-            for column, column_weight in enumerate(column_weights):
-                weight = row_weight * column_weight
-                terms = flat.take(corner + (row * self.columns + column), axis=1) * weight
-                terms[:, np.flatnonzero(weight == 0)] = 0
-                values += terms
+
+        values = np.empty((len(self.bands), len(corner)))
+        for value, band in zip(values, self.bands.reshape(len(self.bands), -1)):
+            along_rows = []
+            for start in range(0, len(up) * self.columns, self.columns):
+                nodes = [band[start + step :].take(corner) for step in range(len(across))]
+                along_rows.append(_weighted_sum(nodes, across, skips_weightless))
+            value[:] = _weighted_sum(along_rows, up, skips_weightless)
         return values
+
+
+def _weighted_sum(terms: list[Floats], weights: list[Floats], skips_weightless: bool) -> Floats:
+    if skips_weightless:
+        terms = [np.where(weight == 0, 0, term) for term, weight in zip(terms, weights)]
+    total = terms[0] * weights[0]
+    for term, weight in zip(terms[1:], weights[1:]):
+        total += term * weight
+    return total
 
 
 def _snapped(position: Floats) -> Floats:
@@ -105,7 +100,7 @@ def _snapped(position: Floats) -> Floats:
 def _linear(position: Floats, count: int) -> tuple[Ints, list[Floats]]:
     """The first of two nodes, and their weights."""
     first = np.minimum(position.astype(np.intp), count - 2)
-    share = _snapped(position) - first
+    share = position - first
     return first, [1 - share, share]
 
 
@@ -113,6 +108,6 @@ def _quadratic(position: Floats, count: int) -> tuple[Ints, list[Floats]]:
     """The first of the three nodes around the nearest one, and their Lagrange weights."""
     if count < 3:
         return _linear(position, count)
-    middle = np.clip((position + 0.5).astype(np.intp), 1, count - 2)
-    offset = _snapped(position) - middle
+    middle = np.minimum(np.maximum(position + 0.5, 1), count - 2).astype(np.intp)
+    offset = position - middle
     return middle - 1, [offset * (offset - 1) / 2, 1 - offset * offset, offset * (offset + 1) / 2]

@@ -90,10 +90,11 @@ def _national(country: Country, source: Crs, target: Crs, request: Request) -> O
     )
     first = leaving.source if leaving and start.is_global else start.datum
     last = reaching.source if reaching and end.is_global else end.datum
-    if first == last and not (leaving or reaching):
-        is_here = request.area is not None and request.area.meets(country.area)
-        if start.needs_bridge or end.needs_bridge or not (is_here or country.at_epoch):
-            return None
+    is_here = request.area is not None and request.area.meets(country.area)
+    if first == last and (start.needs_bridge or end.needs_bridge):
+        return None
+    if first == last and not (leaving or reaching or (is_here and (start.assumption or end.assumption))):
+        return None
 
     legs = [proj_operation(source, country.frame, request) if start.needs_bridge else _unprojected(source)]
     legs += [_epoch_leg(leaving, first, True, request)] if leaving else []
@@ -101,9 +102,10 @@ def _national(country: Country, source: Crs, target: Crs, request: Request) -> O
     legs += [_epoch_leg(reaching, last, False, request)] if reaching else []
     legs.append(proj_operation(country.frame, target, request) if end.needs_bridge else _unprojected(target).inverted())
     warnings = [each.assumption for each, link in ((start, leaving), (end, reaching)) if not (link and each.is_global)]
+    operation = reduce(Operation.then, legs)
     if request.has_epoch and not (country.at_epoch or start.needs_bridge or end.needs_bridge):
-        warnings.append(tr("{step} does not depend on time, so the epochs are not used.", step=tr(country.name)))
-    return reduce(Operation.then, legs).with_remarks(warnings=filter(None, warnings))
+        warnings.append(tr("{step} does not depend on time, so the epochs are not used.", step=operation.method.title))
+    return operation.with_remarks(warnings=filter(None, warnings))
 
 
 def _end(country: Country, crs: Crs, request: Request) -> _End | None:

@@ -15,7 +15,6 @@ from ..i18n import tr
 from .choice import adapted
 from .grid_steps import GridShift, HeightShift
 from .national import COUNTRIES
-from .national.country import Way
 from .operation import Method, Operation, conversion
 from .proj_operation import gridless_method
 from .request import Request
@@ -35,24 +34,33 @@ def grid_operation(model: GridModel, source: Crs, target: Crs | None, inverse: b
     if not model.is_geographic:
         return adapted(replace(own, target=own.target if own.target.text else own.source), source, target, request)
 
+    is_labelled = target is not None or bool(own.target.text)
     target = target or (own.target if own.target.text else source)
-    warnings = [
-        tr(
-            "{file} expects {expected}, but the layer is in {crs}. Check the layer's CRS, and INVERSE.",
-            file=model.name,
-            expected=own.source.name,
-            crs=source.name,
+    notes, warnings = [], []
+    if _differ(own.source, source):
+        warnings.append(
+            tr(
+                "{file} expects {expected}, but the layer is in {crs}. Check the layer's CRS, and INVERSE.",
+                file=model.name,
+                expected=own.source.name,
+                crs=source.name,
+            )
         )
-    ] * _differ(own.source, source) + [
-        tr(
-            "{file} leads to {expected}, but the result is labelled {crs} without a further change of datum.",
-            file=model.name,
-            expected=own.target.name,
-            crs=target.name,
+    if _differ(own.target, target):
+        warnings.append(
+            tr(
+                "{file} leads to {expected}, but the result is labelled {crs} without a further change of datum.",
+                file=model.name,
+                expected=own.target.name,
+                crs=target.name,
+            )
         )
-    ] * _differ(own.target, target)
+    if not is_labelled:
+        notes.append(
+            tr("{file} names no target CRS, so the result keeps the layer's. See TARGET_CRS.", file=model.name)
+        )
     whole = conversion(source, source.geographic).then(own).then(conversion(target.geographic, target))
-    return whole.with_remarks(warnings=warnings)
+    return whole.with_remarks(notes, warnings)
 
 
 def height_operation(model: GridModel, crs: Crs, inverse: bool, content: Content | None = None) -> Operation:
@@ -60,6 +68,8 @@ def height_operation(model: GridModel, crs: Crs, inverse: bool, content: Content
     has_shifts = model.content is Content.SHIFT
     if has_shifts and model.band_count < 3:
         raise InputError(tr("{file} holds no heights. For positions, use 'Transform with a grid'.", file=model.name))
+    if crs.is_geocentric:
+        raise InputError(tr("In {crs}, Z is no height. Transform the layer to another CRS first.", crs=crs.name))
     notes, warnings = [], []
     if content is None and model.content is Content.UNSTATED:
         warnings.append(
@@ -81,16 +91,23 @@ def _own_operation(model: GridModel, request: Request) -> Operation:
     """Between the CRSs that the file names, of which either may be empty."""
     source, target = Crs(model.source_crs), Crs(model.target_crs)
     key = _national_key(source, target) if model.is_geographic else None
-    shift = GridShift(model, key=key.method(None).chain if key else None)
-    if key is not None:
-        fallbacks = [key.method(None)]
-    else:
-        fallbacks = [Method(tr("nearest node"), Chain((replace(shift, reach=_REACH),)))]
-        if not (model.is_geographic and source.text and target.text) or source.ellipsoid.resembles(target.ellipsoid):
-            fallbacks += [Method(tr("no shift"), Chain((shift.without_distortion(),)))] * _is_slight(model)
-        elif (method := gridless_method(source, target, request)) is not None:
-            fallbacks = [method]
-    return Operation(source, target, Method(model.name, Chain((shift,))), tuple(fallbacks))
+    shift = GridShift(model, key=key.chain if key else None)
+    fallbacks = (key,) if key else _fallbacks(shift, source, target, request)
+    return Operation(source, target, Method(model.name, Chain((shift,))), fallbacks)
+
+
+def _fallbacks(shift: GridShift, source: Crs, target: Crs, request: Request) -> tuple[Method, ...]:
+    """Between two datums PROJ's key, else the nearest node, and farther out no shift at all."""
+    model = shift.model
+    changes_datum = (
+        model.is_geographic and source.text and target.text and not source.ellipsoid.resembles(target.ellipsoid)
+    )
+    if changes_datum and (key := gridless_method(source, target, request)) is not None:
+        return (key,)
+    nearest = Method(tr("nearest node"), Chain((replace(shift, reach=_REACH),)))
+    if not _is_slight(model):
+        return (nearest,)
+    return nearest, Method(tr("no shift"), Chain((shift.without_distortion(),)))
 
 
 def _is_slight(model: GridModel) -> bool:
@@ -100,10 +117,11 @@ def _is_slight(model: GridModel) -> bool:
     return bool(len(known)) and float(np.abs(known).mean()) * (GRS80.a if model.is_geographic else 1) < 5
 
 
-def _national_key(source: Crs, target: Crs) -> Way | None:
-    links = (link for country in COUNTRIES for link in country.links)
-    codes = datum_code(source), datum_code(target)
-    return next((link.key for link in links if codes[0] in link.source.codes and codes[1] in link.target.codes), None)
+def _national_key(source: Crs, target: Crs) -> Method | None:
+    for link in (link for country in COUNTRIES for link in country.links):
+        if link.key and datum_code(source) in link.source.codes and datum_code(target) in link.target.codes:
+            return link.key.method(None)
+    return None
 
 
 def _differ(named: Crs, given: Crs) -> bool:

@@ -16,7 +16,7 @@ from ..grids.nearest import Extended
 from ..i18n import tr
 from .steps import Offset, Step, covered, points_of
 
-_SETTLED = 1e-6  # m
+_SETTLED = 5e-5  # m; shifts vary by under a hundredth of the distance, so what is left is below a micrometre
 # Where a grid has a seam, as between two subgrids, the iteration swings across it and never settles.
 _SEAM = 0.05  # m
 _ROUNDS = 12

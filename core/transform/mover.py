@@ -13,7 +13,7 @@ from ..geodesy.crs import Crs
 from ..i18n import tr
 from ..units import wrapped
 from .operation import Operation
-from .steps import Chain, Watch, covered, points_of
+from .steps import Chain, Watch, points_of
 
 FAILED = -1  # in place of a method's index
 _POLE = np.pi / 2 + 1e-12
@@ -124,29 +124,27 @@ class Mover:
         return notes, warnings
 
     def _fallback_line(self, index: int) -> str:
-        return tr("Features that took a fallback: {count}.", count=self.counts[index]) + (
-            f" {self.methods[index].describe()}"
-        )
+        count = tr("Features that took a fallback: {count}.", count=self.counts[index])
+        return f"{count} {self.methods[index].describe()}"
 
     def _by_first_method_that_covers(self, given: Floats, owners: Ints, methods: Ints) -> tuple[Floats, dict[int, str]]:
         """Fills in `methods`."""
-        moved = np.full_like(given, np.nan)
-        rows = np.arange(len(given))
+        moved, rows = given, np.arange(len(given))
         reasons: dict[int, str] = {}
         for index, chain in enumerate(self._chains):
             points, own = (given, owners) if index == 0 else (given[rows], owners[rows])
-            trace = chain.trace(self._with_default_height(points, chain))
-            lost = np.flatnonzero(~covered(trace.points))
+            points = self._with_default_height(points, chain)
+            result, watched = chain.trace(points)
+            lost = np.flatnonzero(np.isnan(result[:, 0]))
             failed, first = np.unique(own[lost], return_index=True)
             if index == 0:
-                moved = trace.points.copy(order="F")
-                reasons = self._reasons(chain, failed, points[lost[first]], trace.passed[lost[first]])
+                moved, reasons = result, self._reasons(chain, failed, points[lost[first]]) if len(lost) else {}
             else:
-                moved[rows] = trace.points
+                moved[rows] = result
             methods[own] = index
             methods[failed] = FAILED
             is_left = methods[own] == FAILED
-            for watch, marks in trace.marks.items():
+            for watch, marks in watched.items():
                 self._marked[watch] += len(_distinct(own[marks & ~is_left]))
             rows = rows[is_left]
             if not len(rows):
@@ -165,11 +163,11 @@ class Mover:
             filled[lacking, 2] -= np.nan_to_num(chain.forward(filled[lacking])[:, 2] - default)
         return filled
 
-    def _reasons(self, chain: Chain, features: Ints, points: Floats, passed: Ints) -> dict[int, str]:
+    def _reasons(self, chain: Chain, features: Ints, points: Floats) -> dict[int, str]:
         steps = [step.describe() or self.operation.method.title for step in chain.steps]
         stored = self.operation.source.to_stored(points[:, :2])
         digits = 2 if self.operation.source.is_plane else 7
-        reasons = {}
+        reasons, passed = {}, chain.steps_passed(points)
         for feature, (x, y), height, count in zip(features.tolist(), stored.tolist(), points[:, 2], passed):
             place = f"{x:.{digits}f}, {y:.{digits}f}"
             if self.settings.needs_heights and np.isnan(height):

@@ -25,7 +25,9 @@ class Method:
         return self.name or tr("No change of datum")
 
     def describe(self) -> str:
-        accuracy = tr("unknown") if self.accuracy is None else f"{self.accuracy:.2g} m"
+        accuracy = tr("unknown") if self.accuracy is None else in_metres(self.accuracy)
+        if self.accuracy == 0:
+            accuracy = tr("exact by definition")
         steps = self.chain.describe() or tr("no change")
         return tr("{name}: {steps}. Accuracy: {accuracy}.", name=self.title, steps=steps, accuracy=accuracy)
 
@@ -33,7 +35,7 @@ class Method:
         accuracy = None
         if self.accuracy is not None and following.accuracy is not None:
             accuracy = math.hypot(self.accuracy, following.accuracy)
-        name = " + ".join(filter(None, (self.name, following.name)))
+        name = " + ".join(dict.fromkeys(filter(None, (self.name, following.name))))
         return Method(name, Chain((self.chain, following.chain)).simplified(), accuracy)
 
     def inverted(self) -> Method:
@@ -80,6 +82,10 @@ class Operation:
 
     def with_remarks(self, notes: Iterable[str] = (), warnings: Iterable[str] = ()) -> Operation:
         return replace(self, notes=(*self.notes, *notes), warnings=(*self.warnings, *warnings))
+
+
+def in_metres(accuracy: float) -> str:
+    return f"{float(f'{accuracy:.2g}'):g} m"
 
 
 def conversion(source: Crs, target: Crs) -> Operation:

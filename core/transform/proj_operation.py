@@ -26,6 +26,7 @@ from .steps import Chain, Step, Watch, onto, points_of
 # WGS 84 and ETRS89 are families of frames. With an epoch, PROJ needs one member: ITRF2014 and ETRF2000.
 _MEMBERS = {WGS84: Crs("EPSG:9000"), ETRS89: Crs("EPSG:9067")}
 _TIME_DEPENDENT = re.compile(r"t_epoch=|proj=defmodel")
+_HUB = Crs("EPSG:4326")
 _CDN = "https://cdn.proj.org"
 
 
@@ -88,6 +89,8 @@ def proj_operation(source: Crs, target: Crs, request: Request) -> Operation:
     if candidates and candidates[0].missing:
         lack = request.library.missing(", ".join(candidates[0].missing), _CDN, can_download=True)
         remarks.append(request.approximation(lack, usable[0].accuracy if usable else None))
+    if not usable and not remarks and _meet_in_wgs84(start, end, request):
+        return proj_operation(source, _HUB, request).then(proj_operation(_HUB, target, request))
     if not usable:
         return _without_datum_shift(source, target, request).with_remarks(warnings=remarks)
 
@@ -125,6 +128,13 @@ def gridless_method(source: Crs, target: Crs, request: Request) -> Method | None
         if not (each.grids or each.is_ballpark):
             return Method(each.name, Chain((_Pipeline(each.definition, start, end, each.name),)), each.accuracy)
     return None
+
+
+def _meet_in_wgs84(start: Crs, end: Crs, request: Request) -> bool:
+    """PROJ does not look for this detour if it has a direct way, even one for another country."""
+    if WGS84 in (datum_code(start), datum_code(end)):
+        return False
+    return all(any(not each.is_ballpark for each in _candidates(crs, _HUB, request)) for crs in (start, end))
 
 
 def _anchor(crs: Crs, request: Request) -> Crs:

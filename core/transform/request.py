@@ -8,6 +8,7 @@ from ..errors import InputError
 from ..geodesy.area import Area
 from ..i18n import tr
 from .library import GridLibrary
+from .operation import in_metres
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ class Request:
 
     def approximation(self, lack: str, accuracy: float | None) -> str:
         """The warning for doing without something. If that is not allowed, the error is raised."""
-        size = tr("an unknown amount") if accuracy is None else f"{accuracy:.2g} m"
+        size = tr("an unknown amount") if accuracy is None else in_metres(accuracy)
         if not self.allow_approximate:
             offer = tr("Or allow an approximate method (ALLOW_APPROXIMATE), which may be off by {size}.", size=size)
             raise InputError(f"{lack} {offer}")

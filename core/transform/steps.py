@@ -19,7 +19,7 @@ from ..geodesy.helmert import Helmert
 from ..geodesy.krovak import Krovak
 from ..i18n import tr
 
-_BLOCK = 16_384  # rows; the temporaries of a block stay in the processor's cache
+_BLOCK = 8192  # rows; the temporaries of a block stay in the processor's cache
 
 
 def points_of(first: Floats, second: Floats, height: Floats) -> Floats:
@@ -79,15 +79,6 @@ class Watch(Step):
 
 
 @dataclass(frozen=True)
-class Trace:
-    """What became of each row in a chain."""
-
-    points: Floats
-    passed: Ints  # how many steps covered it
-    marks: dict[Watch, Mask]
-
-
-@dataclass(frozen=True)
 class Chain(Step):
     """Steps in a row. The empty chain changes nothing."""
 
@@ -125,16 +116,22 @@ class Chain(Step):
                 kept.append(step)
         return Chain(tuple(kept))
 
-    def trace(self, points: Floats) -> Trace:
-        """As `forward`, with the step that stopped a row, and the marks of every `Watch`."""
-        passed, marks = np.zeros(len(points), dtype=int), {}
-        for step in self.steps:
+    def trace(self, points: Floats) -> tuple[Floats, dict[Watch, Mask]]:
+        """As `forward`, with the marks of every `Watch`."""
+        marks, start = {}, 0
+        for index, step in enumerate(self.steps):
             if isinstance(step, Watch):
-                marks[step] = step.applies(points)
-            else:
-                points = _in_blocks([step.forward], points)
+                points = Chain(self.steps[start:index]).forward(points) if index > start else points
+                marks[step], start = step.applies(points), index + 1
+        return Chain(self.steps[start:]).forward(points), marks
+
+    def steps_passed(self, points: Floats) -> Ints:
+        """For each row, how many steps cover it. The next one is what stops it."""
+        passed = np.zeros(len(points), dtype=int)
+        for step in self.steps:
+            points = _in_blocks([step.forward], points)
             passed += covered(points)
-        return Trace(points, passed, marks)
+        return passed
 
 
 @dataclass(frozen=True)

@@ -6,16 +6,19 @@ from qgis.core import QgsProcessingException
 
 from datumworks.core.formats.grid_writers import write_grid
 from datumworks.core.formats.grids import read_grid
+from datumworks.core.geodesy.crs import Crs
 from datumworks.core.grids.grid import Grid
 from datumworks.core.grids.model import Content, GridModel
+from datumworks.core.transform.choice import choose_operation
 from datumworks.core.transform.library import GridLibrary, proj_folders
+from datumworks.core.transform.request import Request
 from datumworks.core.units import ARCSECOND, DEGREE
 from datumworks.plugin.samples import fitting as samples
 from support.transforming import column, coordinates, crs_of, miss, points, reprojected, through_proj
 
 ITRF2014, ETRF2000, ETRS89 = "EPSG:9000", "EPSG:9067", "EPSG:4258"
 PRAGUE = (14.4, 50.1, 300.0)
-# Altamimi (2018), EUREF Technical Note 1, table 3: ITRF2014 to ETRF2000
+# EUREF's key from ITRF2014 to ETRF2000, at its epoch 2010
 EUREF = (
     "+proj=pipeline +step +proj=cart +ellps=GRS80 +step +proj=helmert +x=0.0547 +y=0.0522 +z=-0.0741 +s=0.00212 "
     "+rx=0.001701 +ry=0.010290 +rz=-0.016632 +dx=0.0001 +dy=0.0001 +dz=-0.0019 +ds=0.00011 +drx=0.000081 "
@@ -44,7 +47,6 @@ def scattered(bounds, count=200):
         (4326, 32661, (20, 85)),  # around the pole
         (4148, 2053, (29.1, -26)),  # west and south
         (2263, 4269, (990_000, 200_000)),  # in feet
-        (3835, 25833, (3_500_000, 5_550_000)),
     ],
 )
 def test_without_a_national_method_proj_decides(transform, source, target, place):
@@ -54,11 +56,9 @@ def test_without_a_national_method_proj_decides(transform, source, target, place
 
 
 def test_proj_transforms_an_ellipsoidal_height(transform):
-    result = transform("datumtransform", points([(16, 47.5, 500)], "EPSG:4312"), TARGET_CRS=ETRS89, **APPROXIMATE)
+    layer = points([(16, 47.5, 500)], "EPSG:4312")
+    result = transform("datumtransform", layer, TARGET_CRS=ETRS89, Z_MODE=1, ALLOW_APPROXIMATE=True)
     assert coordinates(result["OUTPUT"])[0, 2] == pytest.approx(500 + 46, abs=2)  # the geoid's height in Austria
-
-
-APPROXIMATE = {"Z_MODE": 1, "ALLOW_APPROXIMATE": True}
 
 
 def test_a_grid_that_proj_lacks_is_named_or_found_in_the_grid_folder(transform, tmp_path):
@@ -87,16 +87,22 @@ def test_beyond_projs_grid_a_key_is_the_fallback(transform):
     assert 150e3 < miss(result["OUTPUT"], coordinates(layer)) < 250e3
 
 
+def test_two_datums_meet_in_wgs84_where_their_direct_key_is_for_another_country(transform):
+    place = [(3_500_000, 5_550_000)]  # S-42 in Bohemia
+    result = transform("datumtransform", points(place, "EPSG:3835"), TARGET_CRS="EPSG:25833")
+    assert miss(result["OUTPUT"], reprojected(reprojected(place, 3835, 4326), 4326, 25833)) < 0.2
+
+
 def test_datums_that_nothing_links_are_refused(transform):
-    layer = points([(15, 50)], "PROJ:+proj=longlat +ellps=clrk66")
     with pytest.raises(QgsProcessingException, match=r"no usable transformation.*Helmert key"):
-        transform("datumtransform", layer, TARGET_CRS=ETRS89)
+        transform("datumtransform", points([(15, 50)], "EPSG:4267"), TARGET_CRS=ETRS89)
 
 
-def test_a_crs_without_a_datum_keeps_its_own_key(transform):
+def test_a_crs_without_a_datum_keeps_its_own_key():
     crs = "+proj=longlat +ellps=intl +towgs84=-87,-98,-121"
-    result = transform("datumtransform", points([(2, 41)], f"PROJ:{crs}"), TARGET_CRS="EPSG:4326")
-    assert miss(result["OUTPUT"], reprojected([(2, 41)], crs, 4326)) < 0.01
+    chain = choose_operation(Crs(crs), Crs("EPSG:4326"), Request()).method.chain
+    moved = chain.forward(np.array([(2, 41, 0)]) * DEGREE)[:, :2] / DEGREE
+    assert moved == pytest.approx(reprojected([(2, 41)], crs, 4326), abs=1e-10)
 
 
 @pytest.mark.parametrize("epochs", [{"SOURCE_EPOCH": 2024.5}, {"SOURCE_EPOCH": 2024.5, "TARGET_EPOCH": 1989}])

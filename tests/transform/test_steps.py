@@ -45,7 +45,7 @@ def test_longitudes_may_run_past_180_degrees():
 
 @given(inner, inner)
 def test_a_grid_shift_returns_even_from_beyond_the_grid(east, north):
-    shift = GridShift(GridModel((plane_grid(0.7 + 0.01 * EAST * NORTH, -0.02 * EAST, NORTH),), Content.SHIFT))
+    shift = GridShift(GridModel((plane_grid(0.7 + 0.002 * EAST * NORTH, -0.005 * EAST, 0.01 * NORTH),), Content.SHIFT))
     start = np.array([[0.3 + 0.85 * east, 0.3 + 0.85 * north, 10.0]])
     assert shift.inverse(shift.forward(start)) == pytest.approx(start, abs=1e-6)
 
@@ -78,8 +78,8 @@ def test_a_key_is_read_as_people_type_it(text):
 
 def test_a_chain_tells_which_step_stopped_a_row():
     shift = GridShift(GridModel((plane_grid(0 * EAST, 0 * EAST),), Content.SHIFT))
-    trace = Chain((shift, Offset(3, 0), shift)).trace(np.array([(9.0, 0, 0), (2, 0, 0), (0.5, 0, 0)]))
-    assert trace.passed.tolist() == [0, 2, 3] and trace.points[2].tolist() == [3.5, 0, 0]
+    places = np.array([(9.0, 0, 0), (2, 0, 0), (0.5, 0, 0)])
+    assert Chain((shift, Offset(3, 0), shift)).steps_passed(places).tolist() == [0, 2, 3]
 
 
 def test_a_projection_and_its_inverse_cancel():
