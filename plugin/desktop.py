@@ -12,6 +12,7 @@ from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtWidgets import QDialog, QPushButton
 
 from ..core.errors import InputError
+from ..processing_provider.failures import explained
 
 Command = tuple[str, Callable[[], object]]  # a label, and what it does
 _LEVELS = {"good": Qgis.MessageLevel.Success, "doubtful": Qgis.MessageLevel.Warning, "bad": Qgis.MessageLevel.Critical}
@@ -29,7 +30,8 @@ class Desktop:
     def perform(self, action: Callable[[], object]) -> None:
         """Run a command. A fault in its input becomes a message."""
         try:
-            action()
+            with explained():
+                action()
         except InputError as error:
             self.tell(str(error), "bad")
 

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import sys
 from typing import Any
 
 from qgis.core import QgsProcessingAlgorithm, QgsProcessingContext, QgsProcessingException, QgsProcessingFeedback
 
-from ..core.errors import Cancelled, InputError
+from ..core.errors import InputError
 from ..core.i18n import tr, translatable
+from .failures import explained
 from .job import Job
 from .parameters import Parameters
 from .reading import is_table_file
@@ -19,7 +19,6 @@ GROUPS = {
     "networks": translatable("Networks"),
     "sites": translatable("Sites and monitoring"),
 }
-_HOST_PACKAGES = ("scipy", "pyproj")
 
 
 class Algorithm(QgsProcessingAlgorithm):
@@ -71,28 +70,7 @@ class Algorithm(QgsProcessingAlgorithm):
     ) -> dict[str, Any]:
         job = Job(self, parameters, context, feedback or QgsProcessingFeedback())
         try:
-            return job.run(self.process)
+            with explained():
+                return job.run(self.process)
         except InputError as error:
-            message = str(error)
-        except Cancelled:
-            message = tr("Cancelled. Nothing was written.")
-        except MemoryError:
-            message = tr("The memory ran out. Close other programs, or work on a smaller part.")
-        except ModuleNotFoundError as error:
-            package = (error.name or "").partition(".")[0]
-            if package not in _HOST_PACKAGES:
-                raise
-            message = _install_advice(package)
-        raise QgsProcessingException(message)
-
-
-def _install_advice(package: str) -> str:
-    commands = {
-        "win32": f"python -m pip install {package} (OSGeo4W Shell)",
-        "darwin": f"/Applications/QGIS.app/Contents/MacOS/bin/python3 -m pip install {package}",
-    }
-    return tr(
-        "Datumworks needs the Python package {package}. Install it with this command, and restart QGIS: {command}",
-        package=package,
-        command=commands.get(sys.platform, f"sudo apt install python3-{package}"),
-    )
+            raise QgsProcessingException(str(error)) from None

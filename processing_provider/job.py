@@ -2,32 +2,22 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 from qgis.core import (
     QgsCoordinateReferenceSystem,
-    QgsFeatureRequest,
-    QgsFeatureSource,
     QgsField,
     QgsFields,
     QgsProcessingAlgorithm,
     QgsProcessingContext,
     QgsProcessingFeatureSource,
-    QgsProcessingFeatureSourceDefinition,
     QgsProcessingFeedback,
-    QgsProcessingUtils,
-    QgsVectorLayer,
 )
 
-from ..core.columns import column_key
-from ..core.errors import InputError, listed
-from ..core.i18n import tr
 from ..core.progress import Progress
 from ..core.table import Table
 from . import reading, writing
@@ -36,6 +26,7 @@ from .host import Host
 from .outputs import Output, Outputs
 from .provenance import LayerReference
 from .styles import Style
+from .table_inputs import TableInputs
 
 Result = TypeVar("Result")
 
@@ -57,12 +48,12 @@ class Job:
         self._outputs = Outputs(algorithm, parameters, context)
         self._shown = 0.0
         self._fields_read: dict[str, QgsField] = {}
-        self._aliases_found: set[str] = set()
+        self._tables = TableInputs(self)
 
     def run(self, process: Callable[[Job], dict[str, Any]]) -> dict[str, Any]:
         try:
             values = self._host.serve(lambda: process(self))
-            self._check_aliases()
+            self._tables.check_aliases()
             self.progress.advance(1.0)
             return {
                 **{name: _plain_output(value) for name, value in values.items()},
@@ -124,15 +115,13 @@ class Job:
         """A layer to stream with `reading.feature_batches`."""
         source = self.value(self.algorithm.parameterAsSource, name)
         if source is None:
-            raise self._unreadable(self.parameters.get(name))
+            raise reading.unreadable(self.parameters.get(name))
         self._fields_read.update({field.name(): QgsField(field) for field in source.fields()})
         return source
 
     def table(self, name: str, progress: Progress | None = None, in_crs: str = "") -> Table:
         """A layer or a table file, whole. With `in_crs`, geometry is reprojected by QGIS, which suits snapping only."""
-        value = self.parameters.get(name)
-        is_part = isinstance(value, QgsProcessingFeatureSourceDefinition)
-        return self._read(None if is_part else value, lambda: self.source(name), progress, in_crs)
+        return self._tables.read(name, self.parameters.get(name), progress or self._standstill, in_crs)
 
     def optional_table(self, name: str, progress: Progress | None = None) -> Table | None:
         return self.table(name, progress) if self.is_set(name) else None
@@ -144,7 +133,7 @@ class Job:
             values = (
                 [values] if reading.is_table_file(values) else self.value(self.algorithm.parameterAsLayerList, name)
             )
-        return [self._read(value, None, None, in_crs) for value in values]
+        return [self._tables.read(name, value, self._standstill, in_crs) for value in values]
 
     def wants(self, name: str) -> bool:
         """Whether the user has asked for this output."""
@@ -211,69 +200,6 @@ class Job:
         if fraction - self._shown >= 0.002:
             self._shown = fraction
             self.call(self.feedback.setProgress, 100 * fraction)
-
-    def _read(
-        self, value: Any, source: Callable[[], QgsFeatureSource] | None, progress: Progress | None, in_crs: str
-    ) -> Table:
-        from ..core.formats.tables import read_table
-
-        layer = None if reading.is_table_file(value) else self.call(self._layer, value)
-        if reading.is_table_file(value):
-            table = self._without_guessed_crs(read_table(value))
-        elif layer is not None and (path := self.call(reading.file_behind, layer)):
-            table = self._without_guessed_crs(read_table(path))
-            if len(table) == self.call(layer.featureCount):
-                table = replace(table, feature_ids=np.arange(1, len(table) + 1))
-        else:
-            features = source() if source else layer
-            if features is None:
-                raise self._unreadable(value)
-            table = self.call(self._read_features, features, progress or self._standstill, in_crs)
-        return self._with_options(table) if self.algorithm.parameterDefinition("COLUMNS") else table
-
-    def _without_guessed_crs(self, table: Table) -> Table:
-        is_chosen = self.algorithm.parameterDefinition("CRS") and self.crs("CRS")
-        return replace(table, crs="") if is_chosen else table
-
-    def _read_features(self, source: QgsFeatureSource, progress: Progress, in_crs: str) -> Table:
-        self._fields_read.update({field.name(): QgsField(field) for field in source.fields()})
-        if not in_crs or reading.crs_text(source.sourceCrs()) in ("", in_crs):
-            return reading.read_source(source, progress)
-        request = QgsFeatureRequest().setDestinationCrs(writing.qgis_crs(in_crs), self.context.transformContext())
-        return replace(reading.read_source(source, progress, request), crs=in_crs)
-
-    def _layer(self, value: Any) -> QgsVectorLayer | None:
-        layer = QgsProcessingUtils.mapLayerFromString(value, self.context) if isinstance(value, str) else value
-        return layer if isinstance(layer, QgsVectorLayer) else None
-
-    def _unreadable(self, value: Any) -> InputError:
-        return InputError(
-            tr("QGIS cannot open '{source}' as a vector layer. Check the path and the format.", source=value)
-        )
-
-    def _with_options(self, table: Table) -> Table:
-        own = {column_key(name): name for name in table.columns}
-        aliases = {name: own[column_key(column)] for name, column in self._aliases() if column_key(column) in own}
-        self._aliases_found.update(aliases)
-        crs = self.crs("CRS")
-        if crs and table.crs and crs != table.crs:
-            self.log([tr("{table} keeps its own CRS. The parameter CRS is for tables without one.", table=table.title)])
-        return replace(table, crs=table.crs or crs, aliases={**table.aliases, **aliases})
-
-    def _aliases(self) -> list[tuple[str, str]]:
-        if not self.algorithm.parameterDefinition("COLUMNS"):
-            return []
-        pairs = [entry.partition("=") for entry in re.split(r"[;,\n]", self.text("COLUMNS")) if entry.strip()]
-        return [(name.strip().lower(), column.strip()) for name, _, column in pairs]
-
-    def _check_aliases(self) -> None:
-        if missing := [f"{name}={column}" for name, column in self._aliases() if name not in self._aliases_found]:
-            raise InputError(
-                tr(
-                    "No input has the columns that COLUMNS names: {columns}. Check the spelling.",
-                    columns=listed(missing),
-                )
-            )
 
     def _described(self, definition: Any) -> str:
         value = self.parameters.get(definition.name())

@@ -38,7 +38,18 @@ _KINDS: dict[Any, Kind] = {
 
 def is_table_file(value: object) -> bool:
     """Whether a parameter's value is the path of a text table or a workbook."""
-    return isinstance(value, str) and value.lower().endswith(_TABLE_SUFFIXES) and Path(value).is_file()
+    path = path_and_sheet(value)[0] if isinstance(value, str) else ""
+    return path.lower().endswith(_TABLE_SUFFIXES) and Path(path).is_file()
+
+
+def path_and_sheet(source: str) -> tuple[str, str]:
+    """A source with any further option, such as a filter, has no path here."""
+    path, _, sheet = source.partition("|layername=")
+    return ("", "") if "|" in sheet else (path, sheet)
+
+
+def unreadable(value: object) -> InputError:
+    return InputError(tr("QGIS cannot open '{source}' as a vector layer. Check the path and the format.", source=value))
 
 
 def file_behind(layer: QgsVectorLayer) -> str | None:

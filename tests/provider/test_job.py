@@ -1,10 +1,14 @@
 """The base of all algorithms, through a small algorithm that copies a table."""
 
+import re
 import sqlite3
 
 import numpy as np
 import pytest
+from osgeo import ogr
 from qgis.core import (
+    QgsExpression,
+    QgsExpressionContext,
     QgsProcessingContext,
     QgsProcessingException,
     QgsProcessingOutputLayerDefinition,
@@ -135,3 +139,32 @@ def test_any_column_can_be_named(copy):
     assert copy(INPUT=layer, COLUMNS="distance = hordist")["SUM"] == 4
     with pytest.raises(QgsProcessingException, match="distance=Typo"):
         copy(INPUT=layer, COLUMNS="distance=Typo")
+
+
+def test_a_csv_file_with_wkt_keeps_its_geometry(copy, tmp_path):
+    (tmp_path / "lines.csv").write_text('WKT,distance\n"LINESTRING (0 0,3 4)",5\n')
+    (row,) = rows_of(copy(INPUT=str(tmp_path / "lines.csv"), OUTPUT="memory:")["OUTPUT"])
+    assert row["geometry"].length() == 5
+
+
+@pytest.mark.parametrize("route", [str, lambda source: QgsVectorLayer(source, "sheet", "ogr")])
+def test_a_sheet_of_a_workbook_is_read_below_its_title(copy, tmp_path, route):
+    book = ogr.GetDriverByName("XLSX").CreateDataSource(str(tmp_path / "book.xlsx"))
+    for name, length in (("May", "1,5"), ("June", "2,5")):
+        sheet = book.CreateLayer(name, geom_type=ogr.wkbNone)
+        sheet.CreateFields([ogr.FieldDefn(f"Field{index}") for index in (1, 2, 3)])
+        for cells in (["Field book"], ["from", "to", "distance"], ["A", "B", length]):
+            row = ogr.Feature(sheet.GetLayerDefn())
+            for index, cell in enumerate(cells):
+                row[index] = cell
+            sheet.CreateFeature(row)
+    del sheet, book
+    assert copy(INPUT=route(f"{tmp_path}/book.xlsx|layername=June"))["SUM"] == 2.5
+
+
+def test_the_map_tip_shows_an_id_as_text(copy):
+    layer = copy(INPUT=make_layer([{"id": "<b>1", "sd_east": 1.2345, "height": None}]), OUTPUT="memory:")["OUTPUT"]
+    context = QgsExpressionContext()
+    context.setFeature(next(layer.getFeatures()))
+    tip = QgsExpression.replaceExpressionText(layer.mapTipTemplate(), context)
+    assert re.findall("<td>(.*?)</td><td><b>(.*?)</b>", tip) == [("Point", "&lt;b&gt;1"), ("σ east (mm)", "1.23")]
