@@ -11,6 +11,14 @@ class InputError(ValueError):
     """A fault in the user's input. The message names the place, the cause and the remedy."""
 
 
+class TooLarge(InputError):
+    """The work would need `size` bytes, more than the limit. The message gives the size and the alternative."""
+
+    def __init__(self, message: str, size: int) -> None:
+        super().__init__(message)
+        self.size = size
+
+
 class Cancelled(Exception):
     """The user stopped the work."""
 

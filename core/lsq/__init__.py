@@ -10,10 +10,11 @@
 Residuals are adjusted − observed. Covariances and tests are for a variance factor of one.
 """
 
+from ..errors import TooLarge
 from .cofactors import Cofactors, invert, require_dense
 from .datum import Datum
 from .ellipses import Ellipses, error_ellipses
-from .errors import DatumTooWeak, NotFinite, NotPositiveDefinite, TooLarge
+from .errors import DatumTooWeak, NotFinite, NotPositiveDefinite
 from .factor import Factor, factorise
 from .reliability import BlockTests, Reliability, assess, block_tests
 from .reweighting import VarianceComponents, danish, huber, variance_components

@@ -10,8 +10,8 @@ from scipy import sparse
 from scipy.linalg import blas, lapack
 
 from ..i18n import tr
+from ..memory import require_memory
 from ..progress import SILENT, Progress
-from ._memory import require_memory
 from ._panels import RIGHT, Panel
 from ._ragged import slices
 from ._threads import blas_threads

@@ -30,11 +30,3 @@ class DatumTooWeak(InputError):
     def __init__(self, unknowns: np.ndarray) -> None:
         super().__init__(tr("The datum points do not fix the network. Choose more of them, further apart."))
         self.unknowns = unknowns
-
-
-class TooLarge(InputError):
-    """The work would need `size` bytes, more than the limit. The message gives the size and the alternative."""
-
-    def __init__(self, message: str, size: int) -> None:
-        super().__init__(message)
-        self.size = size

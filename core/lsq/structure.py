@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from ..i18n import tr
+from ..memory import require_memory
 from ..progress import SILENT, Progress
 from ._dissection import Dissection, dissect
-from ._memory import require_memory
 from ._ragged import links, offsets, owners, ranges
 from .weights import Weights
 

@@ -135,7 +135,7 @@ def test_a_full_covariance_that_cannot_fit_is_refused_with_its_size():
 
 
 def test_a_factor_that_cannot_fit_is_refused(monkeypatch):
-    monkeypatch.setattr("datumworks.core.lsq._memory.installed_memory", lambda: 1000)
+    monkeypatch.setattr("datumworks.core.memory.installed_memory", lambda: 1000)
     with pytest.raises(lsq.TooLarge, match="in parts"):
         correlated(0).factor()
 

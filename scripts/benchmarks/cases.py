@@ -1,0 +1,131 @@
+"""What is compared with what, and the targets."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cache, partial
+from typing import Any
+
+from . import networks, transformations
+from .measuring import Workload
+
+JAPAN = 102_558  # control points
+
+
+@dataclass(frozen=True)
+class Run:
+    """A workload with its arguments. Comparisons that name the same one share its measurement."""
+
+    label: str
+    workload: Workload
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """A target of None is a figure for the record."""
+
+    ours: Run
+    against: Run | None = None
+    time_ratio: float | None = None
+    gigabytes: float | None = None
+    memory_ratio: float | None = None
+
+
+@cache
+def _run(label: str, workload: Any, **arguments: Any) -> Run:
+    return Run(label, partial(workload, **arguments))
+
+
+def _in_core(stations: int) -> Run:
+    return _run(f"{stations:,} stations in core", networks.in_core, stations=stations)
+
+
+def _from_files(stations: int) -> Run:
+    return _run(f"{stations:,} stations, CSV to points layer", networks.from_files, stations=stations)
+
+
+def _vectors(label: str, hubs: int) -> Run:
+    return _run(f"10,000 GNSS stations, {label}", networks.vectors, stations=10_000, hubs=hubs)
+
+
+def _levelling(label: str, per_loop: int) -> Comparison:
+    large, small = (
+        _run(f"{count:,} benchmarks {label}", networks.levelling, benchmarks=count, per_loop=per_loop)
+        for count in (200_000, 20_000)
+    )
+    return Comparison(large, small, 12)
+
+
+def _layer(name: str, kind: str, features: int) -> Run:
+    return _run(f"{name}, {features:,} {kind}", transformations.layer, name=name, kind=kind, features=features)
+
+
+def _against_native(name: str, kind: str, features: int) -> Comparison:
+    ours = _layer(name, kind, features)
+    return Comparison(ours, _run("native:reprojectlayer", ours.workload, is_native=True), 1.3)
+
+
+def _against_proj(label: str, workload: Any, inverse: bool) -> Comparison:
+    ours = _run(f"{label}{' inverse' * inverse}, 1,000,000 points", workload, by_proj=False, inverse=inverse)
+    return Comparison(ours, _run("pyproj", ours.workload, by_proj=True), 1)
+
+
+_SPLU = _run("splu", networks.baseline, stations=JAPAN)
+_PLAIN = _in_core(10_000)
+_ALGORITHMS = ("krovak", "gridtransform")
+
+CASES = {
+    "country": [
+        Comparison(_in_core(JAPAN), _SPLU, 1, gigabytes=2),
+        Comparison(_from_files(JAPAN), _SPLU, 2, gigabytes=3),
+    ],
+    "scaling": [Comparison(run(JAPAN), run(JAPAN // 10), 20, memory_ratio=12) for run in (_in_core, _from_files)],
+    "variants": [
+        Comparison(_run("10,000 stations, free", _PLAIN.workload, fixed=0), _PLAIN, 3),
+        Comparison(_run("10,000 stations, no start values", _PLAIN.workload, roughness=None), _PLAIN, 3),
+        Comparison(_vectors("5 hubs of 1,000 vectors", 5), _vectors("no hubs", 0), 3),
+    ],
+    "blunders": [
+        Comparison(
+            _run("10,000 stations, 100 blunders", networks.with_blunders, stations=10_000, blunders=100), _PLAIN, 10
+        )
+    ],
+    "levelling": [
+        _levelling("in lines", 200),
+        _levelling("in a mesh", 1),
+        Comparison(_run("20,649 benchmarks, Helmert heights", networks.corrected_levelling, benchmarks=20_649)),
+    ],
+    "layers": [
+        _against_native(name, kind, features)
+        for name in _ALGORITHMS
+        for kind, features in (("points", 200_000), ("polygons", 20_000))
+    ],
+    "streaming": [
+        Comparison(_layer("krovak", "points", 1_000_000), _layer("krovak", "points", 200_000), memory_ratio=1.2)
+    ],
+    "points": [
+        _against_proj(label, workload, inverse)
+        for label, workload in (("Křovák", transformations.krovak), ("grid shift", transformations.grid_shift))
+        for inverse in (False, True)
+    ],
+    "par": [
+        Comparison(
+            _run("reading TKY2JGD.par", transformations.par_file, by_numpy=False),
+            _run("numpy.loadtxt", transformations.par_file, by_numpy=True),
+            2,
+        )
+    ],
+    "fit": [
+        Comparison(
+            _run("fit to 38,752 points, and its grid", transformations.fit_and_grid),
+            _run("RBFInterpolator", transformations.radial_basis),
+            1,
+            gigabytes=2,
+        )
+    ],
+    "outputs": [
+        Comparison(_run(f"{JAPAN:,} stations, all default outputs", _from_files(JAPAN).workload, every_output=True))
+    ],
+    "million": [Comparison(_in_core(1_000_000))],
+}
+ON_REQUEST = ("streaming", "outputs", "million")  # they take minutes

@@ -1,0 +1,139 @@
+"""Workloads that adjust simulated networks."""
+
+from __future__ import annotations
+
+import csv
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from datumworks.core.cells import as_text
+from datumworks.core.network.adjustment import adjust_tables
+from datumworks.core.network.equations import Equations, first_estimate
+from datumworks.core.network.levelling import adjust_levelling
+from datumworks.core.network.levelling_settings import HeightSystem, LevellingSettings
+from datumworks.core.network.reading import read_network
+from datumworks.core.network.result import Status
+from datumworks.core.network.settings import Model, Outliers, Surface
+from datumworks.core.network.simulation import Layout, Simulation, ellipsoid_network, gnss_network
+from datumworks.core.table import Table
+from datumworks.core.units import MM
+from datumworks.plugin.samples.levelling import national_network
+
+from .host import algorithm
+from .measuring import Bench, Pauses, Work, require
+
+_POINTS_LAYER = {"OUTPUT": "gpkg"}
+_DEFAULT_OUTPUTS = {**dict.fromkeys(("OUTPUT", "RESIDUALS", "ELLIPSES", "DISPLACEMENTS"), "gpkg"), "REPORT": "html"}
+_BLUNDER = 20  # standard deviations
+_DECIMALS = {"lon": 10, "lat": 10, "direction": 7, "distance": 4, "sd_distance": 2}
+
+
+def in_core(bench: Bench, stations: int, **layout: Any) -> Work:
+    return _adjustment(_ellipsoid(bench.size(stations), **layout))
+
+
+def vectors(bench: Bench, stations: int, hubs: int) -> Work:
+    return _adjustment(gnss_network(Layout(bench.size(stations)), hubs, bench.size(1000)))
+
+
+def baseline(bench: Bench, stations: int) -> Work:
+    """SciPy's `splu` on the normal matrix of `in_core`, with the unknowns of each station side by side."""
+    simulation = _ellipsoid(bench.size(stations))
+    network = read_network(simulation.points, [simulation.observations], settings=simulation.settings)
+    observations, observed = network.observations, network.observed_axes(network.observations.use)
+    equations = Equations(network, np.arange(len(observations)), observed & ~network.points.fixed, simulation.settings)
+    design = equations.linearise(first_estimate(network, network.points.coordinates, observed[:, 0]))[1]
+    design = sparse.diags(1 / observations.sd) @ design[:, np.argsort(equations.unknowns.station, kind="stable")]
+    normal = sparse.csc_matrix(design.T @ design)
+    return lambda _: splu(normal)
+
+
+def from_files(bench: Bench, stations: int, every_output: bool = False) -> Work:
+    folder = bench.input(f"network_{stations}", _write_network, bench.size(stations))
+    run = algorithm(
+        bench,
+        "datumworks:adjustnetwork",
+        _DEFAULT_OUTPUTS if every_output else _POINTS_LAYER,
+        POINTS=str(folder / "points.csv"),
+        OBSERVATIONS=str(folder / "observations.csv"),
+        CRS="EPSG:6668",
+        MODEL=int(Model.ELLIPSOID),
+        DISTANCES=int(Surface.ELLIPSOID),
+    )
+    return lambda pauses: _require_fit(*map(run(pauses).get, ("SIGMA0", "DOF")))
+
+
+def with_blunders(bench: Bench, stations: int, blunders: int) -> Work:
+    """Removal also takes the one sound observation in a thousand that fails its test by chance."""
+    simulation = _ellipsoid(bench.size(stations))
+    table, count = simulation.observations, math.ceil(blunders * bench.scale)
+    rows = np.random.default_rng(1).choice(np.flatnonzero(np.isfinite(table.columns["distance"])), count, False)
+    direction, distance = table.columns["direction"].copy(), table.columns["distance"].copy()
+    direction[rows[::2]] += _BLUNDER * table.columns["sd_direction"][rows[::2]] / 3600
+    distance[rows[1::2]] += _BLUNDER * table.columns["sd_distance"][rows[1::2]] * MM
+    spoiled = table.with_columns({"direction": direction, "distance": distance})
+    settings = replace(simulation.settings, outliers=Outliers.REMOVE)
+
+    def work(pauses: Pauses) -> None:
+        result = adjust_tables(simulation.points, [spoiled], settings=settings, progress=pauses.progress)
+        rejected = result.network.observations.row[result.observations.status == Status.REJECTED]
+        require(np.isin(rows, rejected).all(), "a blunder was not found")
+
+    return work
+
+
+def levelling(bench: Bench, benchmarks: int, per_loop: int) -> Work:
+    """Only the origin is given. With one benchmark `per_loop`, every benchmark is a junction."""
+    count = bench.size(benchmarks)
+    cells = max(math.isqrt(count // per_loop) - 1, 1)
+    points, sections = national_network(count, cells)
+    origin = Table({name: points.columns[name][:1] for name in ("id", "height", "fix")})
+    return _levelling(origin, sections, LevellingSettings(), cells**2)
+
+
+def corrected_levelling(bench: Bench, benchmarks: int, cells: int = 9) -> Work:
+    tables = national_network(bench.size(benchmarks), cells)
+    return _levelling(*tables, LevellingSettings(HeightSystem.HELMERT), cells**2)
+
+
+def _levelling(points: Table, sections: Table, settings: LevellingSettings, loops: int) -> Work:
+    def work(pauses: Pauses) -> None:
+        result = adjust_levelling(points, [sections], settings, progress=pauses.progress)
+        require(len(result.closures) == loops, "the loops were not found")
+
+    return work
+
+
+def _ellipsoid(stations: int, **layout: Any) -> Simulation:
+    """A million stations stand closer together, to stay within a continent."""
+    return ellipsoid_network(Layout(stations, min(2000.0, 1e6 / math.sqrt(stations)), **layout))
+
+
+def _adjustment(simulation: Simulation) -> Callable[[Pauses], None]:
+    def work(pauses: Pauses) -> None:
+        tables = simulation.points, [simulation.observations]
+        summary = adjust_tables(*tables, settings=simulation.settings, progress=pauses.progress).summary
+        _require_fit(summary.sigma0, summary.dof)
+
+    return work
+
+
+def _require_fit(sigma0: float, dof: int) -> None:
+    require(abs(sigma0 - 1) < 5 / math.sqrt(2 * dof), f"σ₀ is {sigma0}")
+
+
+def _write_network(folder: Path, stations: int) -> None:
+    simulation = _ellipsoid(stations)
+    folder.mkdir()
+    for table in (simulation.points, simulation.observations):
+        columns = (each.round(_DECIMALS[name]) if name in _DECIMALS else each for name, each in table.columns.items())
+        with (folder / f"{table.name}.csv").open("w", newline="") as file:
+            rows = zip(*(map(as_text, column.tolist()) for column in columns))
+            csv.writer(file).writerows([table.columns, *rows])
