@@ -207,7 +207,9 @@ class _Arrows:
     def finish(self) -> None:
         if self._output is not None:
             extent = float(np.ptp(self._corners, axis=0).max()) if self._count else 0.0
-            self._output.style = arrows(suitable_enlargement(extent, np.concatenate(self._sizes), self._count))
+            # Neighbouring arrows are nearly parallel, so each may take the room of several.
+            factor = suitable_enlargement(extent, np.concatenate(self._sizes), 1 + self._count // 6)
+            self._output.style = arrows(factor)
 
 
 def _append(fields: QgsFields, name: str) -> int:

@@ -29,7 +29,7 @@ class DatumTransform(Algorithm):
             "files and its accuracy.\n"
             "For Czechia and Japan it takes the official method, elsewhere the best one that PROJ knows. If a grid is "
             "missing, it stops and says where to get it.\n"
-            "To use your own method, give a Helmert key or a file from 'Fit a transformation'.\n"
+            "To use your own method, give a Helmert key or a file from 'Fit a transformation to identical points'.\n"
             "Epochs are decimal years. They serve the keys between ITRF and ETRF, and Japan's semi-dynamic correction: "
             "give the survey's year as the epoch of the side that was surveyed."
         )

@@ -5,8 +5,8 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from qgis.core import QgsBlockingNetworkRequest
-from qgis.PyQt.QtCore import QUrl
+from qgis.core import QgsBlockingNetworkRequest, QgsFeedback
+from qgis.PyQt.QtCore import Qt, QUrl
 from qgis.PyQt.QtNetwork import QNetworkRequest
 
 from ...core import limits
@@ -97,19 +97,27 @@ def _is_sound(download: Download, path: Path) -> bool:
 
 
 def _fetch(address: str, job: Job, progress: Progress) -> bytes:
-    request = QgsBlockingNetworkRequest()
+    request, stop = QgsBlockingNetworkRequest(), QgsFeedback()
 
     def watch(received: int, total: int) -> None:
         if max(received, total) > limits.MAX_FILE_BYTES:
-            request.abort()
+            stop.cancel()
         elif total > 0:
             job.feedback.setProgress(100 * (progress.start + (progress.end - progress.start) * received / total))
 
-    request.downloadProgress.connect(watch)
-    outcome = request.get(QNetworkRequest(QUrl(address)), True, job.feedback)
-    # In the main thread its signals are queued, and would arrive when the feedback is gone.
-    request.downloadProgress.disconnect(watch)
+    # From the main thread, QGIS fetches in another one. Queued signals would arrive only when all is over.
+    request.downloadProgress.connect(watch, Qt.ConnectionType.DirectConnection)
+    job.feedback.canceled.connect(stop.cancel, Qt.ConnectionType.DirectConnection)
+    outcome = request.get(QNetworkRequest(QUrl(address)), True, stop)
     progress.check()
+    if stop.isCanceled():
+        raise InputError(
+            tr(
+                "{file} is larger than the limit of {limit} MB. Split it, or check that it is the right file.",
+                file=address,
+                limit=limits.MAX_FILE_BYTES // 2**20,
+            )
+        )
     if outcome != QgsBlockingNetworkRequest.ErrorCode.NoError:
         raise InputError(
             tr(

@@ -5,7 +5,10 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 from qgis.core import QgsProcessingException
+from qgis.PyQt.QtCore import Qt
 
+from datumworks.core import limits
+from support.layers import Feedback
 from support.transforming import points
 
 TABLE, QUASIGEOID, GEOID = "cz_cuzk_table_-y-x_3_v1710.tif", "cz_cuzk_CR-2005.tif", "jp_gsi_gsigeo2011.tif"
@@ -81,3 +84,18 @@ def test_further_grids_are_fetched_by_name_and_checked(download, server, tmp_pat
     assert [path.name for path in tmp_path.iterdir()] == ["xx_good.tif"]
     with pytest.raises(QgsProcessingException, match="no name of a PROJ grid"):
         download(COUNTRY=NO_COUNTRY, NAMES="../outside.tif")
+
+
+def test_a_file_beyond_the_size_limit_is_given_up(download, server, tmp_path):
+    server.withheld = limits.MAX_FILE_BYTES
+    with pytest.raises(QgsProcessingException, match="larger than the limit"):
+        download(COUNTRY=CZECHIA)
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_cancelled_download_leaves_no_file(download, tmp_path):
+    feedback = Feedback()
+    feedback.progressChanged.connect(feedback.cancel, Qt.ConnectionType.DirectConnection)
+    with pytest.raises(QgsProcessingException, match="Cancelled"):
+        download(feedback=feedback)
+    assert not list(tmp_path.iterdir())

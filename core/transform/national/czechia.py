@@ -44,7 +44,7 @@ SJTSK_95 = Datum("S-JTSK/95", Crs("EPSG:4004"), (), krovak=MODIFIED_95)
 
 _COUNTRY = Area(12.09, 48.55, 18.86, 51.06)
 _MEAN_HEIGHT = 450.0  # m above GRS80
-_HEIGHT_NOTE = translatable("That is about the terrain's mean. Each 100 m of error in it moves a point by up to 2 mm.")
+_HEIGHT_NOTE = translatable("That is about the terrain's mean. Each 100 m of error in it moves a point by 1 to 2 mm.")
 
 # The versions carry no header. They differ at this node, in east and north.
 _TELLING_NODE = np.array([[-472_000.0, -1_116_000.0]])
