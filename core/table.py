@@ -197,7 +197,11 @@ def map_distinct(convert: Callable[..., object], column: Array, dtype: type) -> 
         distinct, inverse = np.unique(column, return_inverse=True)
         return np.array([convert(cell) for cell in distinct.tolist()], dtype=dtype)[inverse]
     values = column.tolist()
-    converted = {cell: convert(cell) for cell in set(values)}
+    # In the order of the rows, which unlike that of a set is kind to the cache.
+    distinct_cells = dict.fromkeys(values)
+    if len(distinct_cells) == len(values):
+        return np.array(list(map(convert, values)), dtype=dtype)
+    converted = dict(zip(distinct_cells, map(convert, distinct_cells)))
     return np.array(list(map(converted.__getitem__, values)), dtype=dtype)
 
 

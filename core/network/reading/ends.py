@@ -11,7 +11,7 @@ from ...arrays import Floats, Ints, Mask
 from ...errors import InputError
 from ...geodesy.crs import Crs
 from ...i18n import tr
-from ...table import Table, map_distinct
+from ...table import Table
 from ...units import MM
 from ..frame import Frame
 from ..network import NONE
@@ -48,10 +48,10 @@ class PointFinder:
         if own is None:
             return points
         named = table.columns[own][rows]
-        ids = {cell: cells.normalised(cells.as_text(cell)) for cell in set(named.tolist())}
-        for name in sorted(set(ids.values()) - self._index.keys()):
+        ids = list(map(cells.normalised, map(cells.as_text, named.tolist())))
+        for name in sorted({name for name in ids if name not in self._index}):
             self._index[name] = len(self._index) - 1
-        points[rows] = map_distinct(lambda cell: self._index[ids.get(cell, "")], named, int)
+        points[rows] = list(map(self._index.__getitem__, ids))
         return points
 
     def _snapped(self, table: Table, rows: Ints, vertices: Floats, use: Mask) -> Ints:
