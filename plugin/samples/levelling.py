@@ -38,10 +38,12 @@ def sections() -> Table:
     """Forward and return runs. In one section the staff stood on the wrong bolt both times."""
     ids, east, north, heights, gravity = _mountain()
     start, end = _mesh(_ROWS, _COLUMNS)
-    random = np.random.default_rng(18)
-    length = np.round(np.hypot(east[end] - east[start], north[end] - north[start]) * random.uniform(1.1, 1.4, len(end)))
+    generator = np.random.default_rng(18)
+    length = np.round(
+        np.hypot(east[end] - east[start], north[end] - north[start]) * generator.uniform(1.1, 1.4, len(end))
+    )
     dh = _levelled(heights, gravity, start, end) + _BLUNDER * ((ids[start] == _SPOILED[0]) & (ids[end] == _SPOILED[1]))
-    errors = random.normal(0, _SD_OF_RUN * np.sqrt(length / 1000), (2, len(end)))
+    errors = generator.normal(0, _SD_OF_RUN * np.sqrt(length / 1000), (2, len(end)))
     columns = {
         "from": ids[start],
         "to": ids[end],
@@ -82,9 +84,9 @@ def national_network(count: int = 20_649, cells: int = 9) -> tuple[Table, Table]
     y, x = np.vstack([corners, corners[first[line]] * (1 - share) + corners[last[line]] * share]).T
     lat, heights = 32 + 10 * y, 850 - 800 * np.cos(23 * x + 5 * y) * np.cos(19 * y)
     gravity = gravity_from_bouguer(60 * MGAL * np.sin(11 * x + 17 * y), lat * DEGREE, heights)
-    random = np.random.default_rng(7)
-    length = np.round(random.uniform(1500, 2500, len(start)))
-    dh = _levelled(heights, gravity, start, end) + random.normal(0, 0.6 * MM * np.sqrt(length / 1000))
+    generator = np.random.default_rng(7)
+    length = np.round(generator.uniform(1500, 2500, len(start)))
+    dh = _levelled(heights, gravity, start, end) + generator.normal(0, 0.6 * MM * np.sqrt(length / 1000))
     ids = np.char.add("BM", np.arange(count).astype(str)).astype(object)
     fix = np.where(np.arange(count) == 0, "h", "").astype(object)
     points = {"id": ids, "lat": lat, "lon": 130 + 12 * x, "height": heights, "fix": fix, "gravity": gravity / MGAL}

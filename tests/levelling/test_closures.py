@@ -8,6 +8,7 @@ from datumworks.core.network.levelling_settings import LevellingSettings, Tolera
 from datumworks.core.network.settings import Settings, Surface
 from datumworks.core.units import AngleUnit
 from support.levelling import mesh_sections, rows, table
+from support.reference_networks import geodetic_expected, geodetic_tables
 
 
 def closures(points, observations, **options):
@@ -111,6 +112,12 @@ def test_a_vector_route_allows_for_antenna_heights():
     points = [{"id": name, **dict(zip(("lon", "lat", "height"), GEODETIC[name])), "fix": "enh"} for name in "AD"]
     (route,) = closures(points, [vector("A", "B", (0, 0.005, 0), hi=1.7), vector("B", "D")])
     assert (route["kind"], route["closure_dy"], route["closure"]) == ("vector_route", *[pytest.approx(5, abs=0.1)] * 2)
+
+
+def test_a_real_gnss_network_has_a_closure_for_every_three_degrees_of_freedom(reference):
+    points, vectors, _ = geodetic_tables("sjtsk05-dopnul")
+    found = close_loops(points, [vectors]).closures
+    assert 3 * len(found) == geodetic_expected("sjtsk05-dopnul")["counts"]["degrees_of_freedom"]
 
 
 PLAN = {"R": (0, -500), "A": (0, 0), "1": (300, 0), "2": (300, 400), "B": (600, 400), "S": (600, 900)}
