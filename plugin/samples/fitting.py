@@ -21,11 +21,11 @@ _KEY = Helmert.from_key([570.8, 85.7, 462.8, 5.0, 1.6, 5.3, 3.6])
 
 def identical_points(seed: int = 6) -> tuple[Table, Table]:
     """80 points about 3 km apart: in the old system, with its distortion, and as GNSS gives them to 5 mm."""
-    random = np.random.default_rng(seed)
+    generator = np.random.default_rng(seed)
     lattice = np.stack(np.meshgrid(np.arange(10) - 4.5, np.arange(8) - 3.5), axis=-1).reshape(-1, 2)
-    old = (_CENTRE + 3000 * (lattice + random.uniform(-0.38, 0.38, lattice.shape))).round(2)
+    old = (_CENTRE + 3000 * (lattice + generator.uniform(-0.38, 0.38, lattice.shape))).round(2)
     ids = np.arange(201, 201 + len(old)).astype(str)
-    errors = random.normal(0, 0.005, old.shape)
+    errors = generator.normal(0, 0.005, old.shape)
     for name, moved in FALSE_POINTS.items():
         errors[ids == name] += moved
     return (

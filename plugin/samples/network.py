@@ -92,13 +92,13 @@ def points() -> Table:
 
 def observations() -> Table:
     """A direction and a horizontal distance, as measured, for each sight; then the levelled height differences."""
-    random, true = np.random.default_rng(11), truth()
+    generator, true = np.random.default_rng(11), truth()
     start = _numbers([station for station, targets in _SIGHTS.items() for _ in targets.split()])
     end = _numbers(" ".join(_SIGHTS.values()).split())
-    sights = _measured(true, start, end, random)
+    sights = _measured(true, start, end, generator)
     lines = [_numbers(line.split()) for line in _LEVELLING_LINES]
     back, fore = np.concatenate([line[:-1] for line in lines]), np.concatenate([line[1:] for line in lines])
-    sections = _levelled(true, back, fore, random)
+    sections = _levelled(true, back, fore, generator)
 
     start, end = np.append(start, back), np.append(end, fore)
     columns = {
@@ -118,28 +118,28 @@ def truth() -> Floats:
     return np.round(np.column_stack([east, north, height]) + fractions + _ORIGIN, 3)
 
 
-def _measured(true: Floats, start: Ints, end: Ints, random: np.random.Generator) -> dict[str, Floats]:
+def _measured(true: Floats, start: Ints, end: Ints, generator: np.random.Generator) -> dict[str, Floats]:
     crs = pyproj.CRS(CRS)
     lon, lat = pyproj.Transformer.from_crs(crs, crs.geodetic_crs, always_xy=True).transform(*true[:, :2].T)
     azimuth, _, length = crs.get_geod().inv(lon[start], lat[start], lon[end], lat[end])
     length *= 1 + (true[start, 2] + true[end, 2]) / (2 * _EARTH_RADIUS)
     # Each circle reads about zero on its first target.
     first = np.flatnonzero(np.diff(start, prepend=-1))
-    zero = np.repeat(azimuth[first] - random.uniform(0.02, 0.1, len(first)), np.diff(first, append=len(start)))
+    zero = np.repeat(azimuth[first] - generator.uniform(0.02, 0.1, len(first)), np.diff(first, append=len(start)))
     sd_direction = np.hypot(_SD_DIRECTION, np.sqrt(2) * _CENTRING / length)
     sd_distance = _SD_DISTANCE + _SD_DISTANCE_PPM * length
     blunder = BLUNDER[2] * ((_IDS[start] == BLUNDER[0]) & (_IDS[end] == BLUNDER[1]))
     return {
-        "direction": np.round(random.normal(np.radians(azimuth - zero), sd_direction) / GON % 400, 4),
+        "direction": np.round(generator.normal(np.radians(azimuth - zero), sd_direction) / GON % 400, 4),
         "sd_direction": np.round(sd_direction / CC, 1),
-        "distance": np.round(random.normal(length, sd_distance) + blunder, 4),
+        "distance": np.round(generator.normal(length, sd_distance) + blunder, 4),
         "sd_distance": np.round(sd_distance / MM, 1),
     }
 
 
-def _levelled(true: Floats, back: Ints, fore: Ints, random: np.random.Generator) -> dict[str, Floats]:
+def _levelled(true: Floats, back: Ints, fore: Ints, generator: np.random.Generator) -> dict[str, Floats]:
     length = np.round(1.15 * np.linalg.norm(true[fore] - true[back], axis=1))
-    dh = random.normal(true[fore, 2] - true[back, 2], _SD_PER_KM * np.sqrt(length / 1000))
+    dh = generator.normal(true[fore, 2] - true[back, 2], _SD_PER_KM * np.sqrt(length / 1000))
     return {"dh": np.round(dh, 4), "length": length}
 
 

@@ -197,10 +197,10 @@ def _observations(
         "slope_distance": (np.hypot(level, up), is_sight, _SD_DISTANCE, MM),
         "dh": (end_height - start_height - geoid_rise, ~is_sight, _SD_LEVELLING, MM),
     }
-    random = np.random.default_rng(seed)
+    generator = np.random.default_rng(seed)
     columns: dict[str, Array] = dict(zip(("from", "to"), np.array(sights + levelled, dtype=object).T))
     for kind, (values, is_observed, sd, unit) in exact.items():
-        noise = 0.0 if seed is None else random.normal(0, sd * unit, len(values))
+        noise = 0.0 if seed is None else generator.normal(0, sd * unit, len(values))
         columns[kind] = np.where(is_observed, np.round(values + noise, 6), np.nan)
         columns[f"sd_{kind}"] = np.where(is_observed, sd, np.nan)
     return Table(columns, name)
