@@ -25,6 +25,7 @@ _MEDIAN_DEVIATION = 0.6745  # of a standard normal value
 # Residuals this much too large throughout, with this much redundancy, show wrong standard deviations and not blunders.
 _WRONG_SCALE, _AMPLE_DOF = 1.5, 30
 _MOST_REMOVED_UNCONVERGED = 10
+_GLARING = 20.0  # times the next largest misclosure
 
 
 @dataclass(frozen=True)
@@ -156,12 +157,22 @@ def _next_removals(
         removal = snoop(fit.residuals / scale, a_posteriori=True, progress=progress)
     rows = removal.rows
     is_gross = not fit.converged or problem.strain(removal.correction * scale) > LINEAR
+    if len(rows) and is_gross and (glaring := _glaring_at_start(problem, state, labels, progress)):
+        return glaring, True
     if len(rows):
         return (rows[labels[rows] == labels[rows[0]]] if is_gross else rows).tolist(), is_gross
     observations, checked = problem.equations.network.observations, state.reliability.checked
     excess = np.where(checked, limit_excess(observations, problem.equations.rows, fit.residuals, settings), 0.0)
     over: Mask = checked & (labels == labels[np.argmax(excess)]) & (excess.max() > 1)
     return np.flatnonzero(over).tolist(), is_gross
+
+
+def _glaring_at_start(problem: Problem, state: Assessed, labels: Ints, progress: Progress) -> list[int]:
+    """The one observation that misses the start values far more than any other: a distorted fit may hide it."""
+    misclosures = oriented(problem.equations, problem.start, progress).misclosures
+    size = np.where(state.reliability.checked, np.abs(misclosures) / np.sqrt(state.fit.weights.variances), 0.0)
+    worst = labels == labels[np.argmax(size)]
+    return np.flatnonzero(worst).tolist() if size.max() > _GLARING * size[~worst].max(initial=0.0) else []
 
 
 def _innocent(problem: Problem, state: Assessed, labels: Ints, removed: list[int], scale: float) -> set[int]:

@@ -312,3 +312,40 @@ def test_failure_to_converge_names_the_gross_observation(refused):
     message = refused(work, work.points("A B C D"), MAX_ITERATIONS=2)
     assert "does not converge" in message
     assert "check them first: book, row 19 (P → Q): +1992." in message
+
+
+def test_two_fixed_points_exchanged(refused):
+    work = site()
+    points = [{**each, "id": {"B": "C", "C": "B"}.get(each["id"], each["id"])} for each in work.points("A B C D")]
+    assert "fixed points C and B fit each other's coordinates" in refused(work, points)
+
+
+def test_distances_in_feet(refused):
+    work = site()
+    for row in work.rows:
+        row["distance"] /= 0.3048
+    message = refused(work, work.points("A B C D"), MAX_ITERATIONS=5)
+    assert "The distances are 3.281 times those between the coordinates" in message
+
+
+def test_two_setups_in_one_set(adjusted):
+    work = site()
+    for target in "RS":
+        work.row("P", target)["direction"] += 12.5
+    warnings = adjusted(work, work.points("A B C D")).warnings
+    assert "At station P, some directions (rows 20, 21) are turned by +12.500° against the rest" in warnings
+
+
+@pytest.mark.parametrize(("fixed", "freedoms"), [("", "position, rotation"), ("A", "rotation")])
+def test_arbitrary_datum_is_stated(adjusted, fixed, freedoms):
+    work = site()
+    assert f"arbitrary in the result: {freedoms}." in adjusted(work, work.points(fixed)).warnings
+
+
+@pytest.mark.parametrize("sight", ["PA", "PB", "PC", "PD", "AP", "CP"])
+def test_gross_blunder_is_the_one_removed(adjusted, sight):
+    work = Fieldwork().observe("direction", A="B P D", B="A P C", C="B P D", P="A B C D")
+    work.row(*sight)["direction"] -= 130
+    outputs = adjusted(work, work.points("A B C D"), OUTLIERS=1)
+    assert re.search(rf"Rejected values \(1\).*\({sight[0]} → {sight[1]}\)", outputs.log)
+    assert_true_places(outputs, "P")

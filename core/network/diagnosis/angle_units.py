@@ -13,13 +13,15 @@ from ...errors import InputError
 from ...i18n import tr, translatable
 from ...progress import Progress
 from ...units import DEGREE, AngleUnit
-from ..network import NONE, Network
+from ..network import Network
 from ..reading import read_network
 from ..settings import Settings
-from ..start import Placement, place
-from .misfit import POOR, fits_better, misfits
+from ..start import Placement
+from .identities import links
+from .misfit import POOR, fits_better, misfits, placed_with
 
 _SAMPLE = 150  # points
+_MANY = 0.1  # misfits for each angle: more than a few blunders cause
 _NAMES = {
     AngleUnit.DEGREES: translatable("degrees"),
     AngleUnit.GON: translatable("gon"),
@@ -31,11 +33,14 @@ def check_angle_unit(network: Network, settings: Settings, placement: Placement,
     """Raise an error if another unit makes the angles fit."""
     survey = placement.survey
     poor = np.abs(placement.scaled) > POOR
-    if not survey.is_angle.any() or poor.sum() <= 0.03 * len(survey):
+    if not survey.is_angle.any() or not poor.any():
         return
-    sample = _sample(network, int(np.bincount(survey.start[poor]).argmax()))
+    checked = _without_side_shots(network, placement.firm)
+    if poor.sum() <= _MANY * np.count_nonzero(survey.is_angle & checked[survey.source]):
+        return
+    sample = _sample(network, checked, int(np.bincount(survey.start[poor]).argmax()))
     as_read = _on_their_own(network, sample, placement, progress)
-    if misfits(as_read, POOR) <= 0.03 * len(as_read.survey):
+    if misfits(as_read, POOR) <= _MANY * as_read.survey.is_angle.sum():
         return
     for unit in AngleUnit:
         other = None if unit is settings.angle_unit else _read_in(network, replace(settings, angle_unit=unit))
@@ -68,15 +73,25 @@ def angle_unit_hints(network: Network, settings: Settings) -> list[str]:
     ]
 
 
-def _sample(network: Network, seed: int) -> Mask:
-    """The observations in use among the points nearest to the seed."""
+def _without_side_shots(network: Network, firm: Mask) -> Mask:
+    """The observations in use, but for those of new points with a single neighbour, which fit in any unit."""
+    observations = network.observations
+    graph = _graph(network, observations.use)
+    is_leaf = np.append((np.diff((graph + graph.T).indptr) == 1) & ~firm, False)
+    return observations.use & ~is_leaf[observations.end]
+
+
+def _graph(network: Network, rows: Mask) -> sparse.csr_matrix:
+    start, end = links(network, rows)
+    return sparse.csr_matrix((np.ones(len(start), dtype=bool), (start, end)), shape=(len(network.points),) * 2)
+
+
+def _sample(network: Network, rows: Mask, seed: int) -> Mask:
+    """The rows among the points nearest to the seed."""
     observations, count = network.observations, len(network.points)
-    rows = observations.use & (observations.end != NONE)
-    ends = (observations.start[rows], observations.end[rows])
-    graph = sparse.csr_matrix((np.ones(rows.sum(), dtype=bool), ends), shape=(count, count))
-    near = np.full(count, count <= _SAMPLE)
-    near[breadth_first_order(graph, seed, directed=False, return_predecessors=False)[:_SAMPLE]] = True
-    return observations.use & near[observations.start] & (near[observations.end] | ~rows)
+    near = np.append(np.full(count, count <= _SAMPLE), True)  # the last stands for no point
+    near[breadth_first_order(_graph(network, rows), seed, directed=False, return_predecessors=False)[:_SAMPLE]] = True
+    return rows & near[observations.start] & near[observations.end] & near[observations.back]
 
 
 def _on_their_own(network: Network, sample: Mask, placement: Placement, progress: Progress) -> Placement:
@@ -87,12 +102,12 @@ def _on_their_own(network: Network, sample: Mask, placement: Placement, progress
         kept[network.observations.start[np.argmax(sample)]] = True
     coordinates = np.where(kept[:, None], placement.coordinates, np.nan)
     coordinates[:, 2] = np.where(network.points.fixed[:, 2], network.points.coordinates[:, 2], np.nan)
-    found = place(replace(trial, points=replace(network.points, coordinates=coordinates)), progress)
+    found = placed_with(trial, coordinates, progress)
     left = np.isnan(found.coordinates) & ~np.isnan(network.points.coordinates) & trial.observed_axes(sample)
     if not left.any():
         return found
     coordinates = np.where(left, network.points.coordinates, coordinates)
-    return place(replace(trial, points=replace(network.points, coordinates=coordinates)), progress)
+    return placed_with(trial, coordinates, progress)
 
 
 def _read_in(network: Network, settings: Settings) -> Network | None:

@@ -15,8 +15,9 @@ from ..settings import Settings
 from ..start import Placement, place
 from ..start.survey import DIRECTION, DISTANCE, GROSS, SLOPE
 from .angle_units import angle_unit_hints, check_angle_unit
-from .coordinates import check_axes, check_fixed_points, with_sound_approximations
-from .faces import face_warnings, half_a_turn_off, repeated_in_second_face, with_turned
+from .approximations import with_sound_approximations
+from .coordinates import check_axes, check_fixed_points, check_scale
+from .faces import face_warnings, half_a_turn_off, repeated_in_second_face, split_sets, with_turned
 from .identities import coincident_points, misspelt_ids, unconnected_parts
 from .undetermined import explain_undetermined
 from .wording import MOST_NAMED, amount
@@ -52,8 +53,10 @@ def examine(network: Network, settings: Settings, progress: Progress = SILENT) -
     if (opposite := half_a_turn_off(network, placement)).any():
         network, turned = with_turned(network, opposite), turned ^ opposite
         placement = place(network, checks)
+    scale = check_scale(placement)
     placement, moved = with_sound_approximations(network, placement, checks)
     disagreeing = check_fixed_points(network, placement, checks)
+    causes = (*scale, *disagreeing, *split_sets(network, settings, placement))
     progress.advance(0.9)
 
     lacking = needed & np.isnan(placement.coordinates)
@@ -63,13 +66,14 @@ def examine(network: Network, settings: Settings, progress: Progress = SILENT) -
         *angle_unit_hints(network, settings),
         *face_warnings(network, turned),
         *moved,
-        *disagreeing,
+        *causes,
+        *_arbitrary_datum(network, placement),
         *explain_undetermined(network, lacking, observations.use, placement),
         *misspelt_ids(network, placement),
         *coincident_points(network, placement),
         *unconnected_parts(network),
     ]
-    gross = (*disagreeing, *_gross_misclosures(network, settings, placement))
+    gross = (*causes, *_gross_misclosures(network, settings, placement))
     return Start(
         placement.coordinates, lacking, turned, _notes(network, placement), tuple(warnings), gross, bool(disagreeing)
     )
@@ -91,22 +95,35 @@ def _require_a_place_on_earth(network: Network, placement: Placement) -> None:
 
 
 def _notes(network: Network, placement: Placement) -> tuple[str, ...]:
-    found = np.isnan(network.points.coordinates[:, 0]) & ~np.isnan(placement.coordinates[:, 0])
-    if not found.any():
-        return ()
-    notes = [tr("Points whose start values were found from the observations: {count}.", count=found.sum())]
-    survey = placement.survey
+    count = _found(network, placement).sum()
+    return (tr("Points whose start values were found from the observations: {count}.", count=count),) if count else ()
+
+
+def _found(network: Network, placement: Placement) -> Mask:
+    return np.isnan(network.points.coordinates[:, 0]) & ~np.isnan(placement.coordinates[:, 0])
+
+
+def _arbitrary_datum(network: Network, placement: Placement) -> list[str]:
+    """What the start values had to assume, for want of two points with coordinates."""
+    survey, found = placement.survey, _found(network, placement)
+    if not found.any() or not len(survey.of(DIRECTION, DISTANCE, SLOPE)):
+        return []
     anchors = np.count_nonzero(~np.isnan(placement.given[:, 0]) & survey.reached(len(found))[:, 0])
-    if anchors == 0:
-        notes.append(tr("No observed point has coordinates, so the network's position is arbitrary."))
-    if anchors < 2:
-        if not survey.has_azimuths:
-            notes.append(tr("With no azimuth and no second known point, the network's rotation is arbitrary."))
-        if not len(survey.of(DISTANCE, SLOPE)):
-            notes.append(tr("With no distance and no second known point, the network's scale is arbitrary."))
-        if not len(survey.of(DIRECTION)):
-            notes.append(tr("Distances alone fit the network's mirror image as well."))
-    return tuple(notes)
+    assumed = {
+        tr("position"): anchors == 0,
+        tr("rotation"): not survey.has_azimuths,
+        tr("scale"): not len(survey.of(DISTANCE, SLOPE)),
+        tr("mirror image"): not len(survey.of(DIRECTION)),
+    }
+    if anchors > 1 or not any(assumed.values()):
+        return []
+    return [
+        tr(
+            "Fewer than two observed points have coordinates, so this is arbitrary in the result: {freedoms}. "
+            "Give coordinates for two points to place the network.",
+            freedoms=", ".join(name for name, is_assumed in assumed.items() if is_assumed),
+        )
+    ]
 
 
 def _gross_misclosures(network: Network, settings: Settings, placement: Placement) -> list[str]:

@@ -1,4 +1,4 @@
-"""Directions that were read in face II, with no zenith angle in their row to show it."""
+"""Directions that are turned against the rest of their set: read in face II, or after the circle was reset."""
 
 from __future__ import annotations
 
@@ -10,10 +10,13 @@ from ...arrays import Mask
 from ...i18n import tr
 from ...units import wrapped
 from ..network import Network
+from ..settings import Settings
 from ..start import Placement
+from ..start.graphs import members
 from ..start.spatial import gross_share
 from ..start.survey import DIRECTION, GROSS
-from .wording import rows_of
+from .misfit import POOR
+from .wording import MOST_NAMED, amount, rows_of
 
 _HALF_A_TURN_WITHIN = 0.005  # rad
 
@@ -58,3 +61,32 @@ def face_warnings(network: Network, turned: Mask) -> list[str]:
             rows=rows_of(network, np.flatnonzero(turned)),
         )
     ]
+
+
+def split_sets(network: Network, settings: Settings, placement: Placement) -> list[str]:
+    """Warnings about sets in which directions to several targets miss by one and the same angle."""
+    survey = placement.survey
+    rows = np.flatnonzero((np.abs(placement.scaled) > GROSS) & (survey.kind == DIRECTION))
+    rows = rows[network.observations.of("direction")[survey.source[rows]]]
+    rows = rows[np.bincount(survey.circle[rows])[survey.circle[rows]] > 1]
+    # Poor approximations spoil all sets, and two of their misclosures may agree by chance.
+    if len(np.unique(survey.circle[rows])) > max(MOST_NAMED, survey.circles / 10):
+        return []
+    warnings = []
+    for own in (rows[each] for each in members(survey.circle[rows])):
+        turn = placement.scaled[own] * survey.sd[own]
+        rest = np.setdiff1d(np.flatnonzero(survey.circle == survey.circle[own[0]]), own)
+        is_sharp = np.ptp(turn) < POOR * survey.sd[own].max() and not (np.abs(placement.scaled[rest]) > POOR).any()
+        if is_sharp and np.ptp(survey.end[own]) > 0:
+            warnings.append(
+                tr(
+                    "At station {station}, some directions ({rows}) are turned by {size} against the rest. "
+                    "If the instrument was set up again, give them another value in the column set.",
+                    station=network.points.ids[survey.start[own[0]]],
+                    rows=rows_of(network, survey.source[own]),
+                    size=amount(float(turn.mean()), True, settings),
+                )
+            )
+        if len(warnings) == MOST_NAMED:
+            break
+    return warnings

@@ -2,10 +2,16 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
-from ..start import Placement
-from ..start.survey import GROSS
+from ...arrays import Floats, Mask
+from ...progress import Progress
+from ..network import Network
+from ..start import Placement, place
+from ..start.spatial import gross_share
+from ..start.survey import GROSS, RISE
 
 # Misclosures in the start values' standard deviations: about 0.1 % and 10 % of a sight
 POOR, WILD = 10.0, 1000.0
@@ -27,3 +33,29 @@ def fits_better(trial: Placement, present: Placement) -> bool:
         misfits(present, limit) >= max(least, 4 * misfits(trial, limit)) and misfits(trial, limit) <= 0.2 * rows
         for limit, least in ((POOR, 6), (GROSS, 4), (WILD, max(8, 0.2 * rows)))
     )
+
+
+def placed_with(network: Network, coordinates: Floats, progress: Progress) -> Placement:
+    return place(replace(network, points=replace(network.points, coordinates=coordinates)), progress)
+
+
+def with_axes_swapped(network: Network, coordinates: Floats) -> Floats:
+    """NaN where the swapped coordinates are no place at all."""
+    frame, swapped = network.frame, coordinates.copy()
+    horizontal = frame.to_crs(coordinates)[:, ::-1]
+    if not frame.crs.is_plane:
+        horizontal = np.where(np.abs(horizontal[:, 1:]) < np.pi / 2, horizontal, np.nan)
+    swapped[:, :2] = frame.from_crs(horizontal)
+    return swapped
+
+
+def misfit_share(placement: Placement, limit: float) -> Floats:
+    """For each point, the share of its horizontal rows that miss by more than the limit."""
+    counted = ~np.isnan(placement.scaled) & (placement.survey.kind != RISE)
+    return gross_share(placement.survey, np.abs(placement.scaled) > limit, counted, len(placement.flat))
+
+
+def disowned(placement: Placement, limit: float) -> Mask:
+    if not misfits(placement, limit):
+        return np.zeros(len(placement.flat), dtype=bool)
+    return misfit_share(placement, limit) >= 0.3

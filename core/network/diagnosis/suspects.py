@@ -21,6 +21,7 @@ _MOST_SUSPECTS = 5
 _MOST_RELEASED = 3
 _MANY = 2000  # observations, among which suspects are common and another adjustment is dear
 _DECISIVE = 4.0  # of χ², between two fixed points
+_NONLINEARITY = 1.2  # by which w² may understate what a gross blunder adds to χ²
 _NOISY = 4.0  # a variance factor above which a point must account for most of the misfit
 _INSEPARABLE = 1e-3  # relative difference of two tests that check the same thing
 
@@ -137,5 +138,5 @@ def _merit(whole: Adjustment, released: Adjustment) -> float:
     noise = max(1.0, after.chi_square / after.dof)
     if noise > _NOISY and gain < before.chi_square / 2:
         return -np.inf
-    single = float(np.nan_to_num(whole.observations.w**2).max())
+    single = _NONLINEARITY * float(np.nan_to_num(whole.observations.w**2).max())
     return float(gain - max(single, noise * before.critical_w**2)) / noise - 2 * freed

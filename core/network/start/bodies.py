@@ -35,11 +35,14 @@ def linked(plane: Survey, firm: Array) -> Survey:
     first, second, turn, sd = _common_lines(joined(directions, bearings))
 
     # Circles with few common lines, such as those of free stations, need their common targets too.
-    lonely = np.bincount(np.concatenate([first, second]), minlength=plane.circles) < 3
     part = parts(plane.circles, first, second)
-    if lonely[directions.circle].any() or np.ptp(part[directions.circle] if len(directions) else part) > 0:
-        more = _common_targets(directions, _lengths(directions, distances), plane.circles)
-        useful = lonely[more[0]] | lonely[more[1]] | (part[more[0]] != part[more[1]])
+    needy = np.bincount(np.concatenate([first, second]), minlength=plane.circles) < 3
+    needy |= part != np.argmax(np.bincount(part))
+    if (own := needy[directions.circle]).any():
+        shared = np.union1d(directions.start[own], directions.end[own])
+        near = directions.take(np.isin(directions.start, shared) | np.isin(directions.end, shared))
+        more = _common_targets(near, _lengths(near, distances), plane.circles)
+        useful = needy[more[0]] | needy[more[1]]
         first, second, turn, sd = (np.append(old, new[useful]) for old, new in zip((first, second, turn, sd), more))
     zero, part = synchronised(plane.circles, first, second, turn, _TOLERANCE * sd)
     return joined(

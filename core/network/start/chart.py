@@ -32,7 +32,7 @@ class Chart:
         lat, lon, _ = frame.ellipsoid.to_geodetic(np.median(frame.ellipsoid.to_geocentric(lat, lon, 0.0), axis=0))
         shape = {"a": frame.ellipsoid.a, "b": frame.ellipsoid.b}
         return cls(
-            frame, pyproj.Proj(proj="stere", lat_0=float(np.degrees(lat)), lon_0=float(np.degrees(lon)), **shape)
+            frame, pyproj.Proj(proj="sterea", lat_0=float(np.degrees(lat)), lon_0=float(np.degrees(lon)), **shape)
         )
 
     def flat(self, coordinates: Floats) -> Floats:

@@ -47,13 +47,13 @@ class _Frame:
 
 
 def located(plane: Survey, places: Array, firm: Mask | None, effort: Effort) -> Array:
-    """The places with all that directions and distances add. With `firm` None, circles are taken one by one."""
+    """The places with all that directions and distances add. With `firm` None, circles and points are taken singly."""
     plane, points = plane.around(np.isnan(places)).compact()
     found = places[points]
     if not np.isnan(found).any() or np.isnan(found).all():
         return places
     plane = without_repeats(plane if firm is None else linked(plane, np.where(firm[points], found, np.nan)))
-    bodies = rigid_bodies(plane)
+    bodies = rigid_bodies(plane.of() if firm is None else plane)
     found = grown(plane, bodies, found, True, effort, searches=False)
     # Frames come before the search, which is dearer, and again after whatever it has added.
     while missing := np.count_nonzero(np.isnan(found)):

@@ -40,9 +40,9 @@ def completed(survey: Survey, given: Floats, firm: Mask, progress: Progress) -> 
     if not (scaled[survey.touching(is_new)] > GROSS).any():
         return found
 
-    # A blunder may have misled the first attempt. Points that most of their rows disown are placed again.
+    # A blunder may have misled the first attempt. Points that many of their rows disown are placed again.
     attempts, effort = [found], Effort(progress.part(1, 1), _SECOND_CREDIT)
-    disowned = is_new & (gross_share(survey, scaled > GROSS, ~np.isnan(scaled), len(given)) >= 0.5)
+    disowned = is_new & (gross_share(survey, scaled > GROSS, ~np.isnan(scaled), len(given)) > 0.3)
     if disowned.any():
         attempts.append(_attempt(survey, np.where(disowned[:, None], given, found), None, effort))
     if len(survey) <= _SMALL:
