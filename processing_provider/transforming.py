@@ -19,6 +19,7 @@ from .settings import grid_folder
 
 if TYPE_CHECKING:
     from ..core.geodesy.area import Extent
+    from ..core.grids.model import GridModel
     from ..core.transform.operation import Operation
     from ..core.transform.request import Request
 
@@ -56,15 +57,16 @@ def grid_folders(job: Job) -> tuple[Path, ...]:
     return tuple(dict.fromkeys(filter(None, folders)))
 
 
-def grid_file(job: Job) -> Path:
+def chosen_grid(job: Job, prefer_geoid: bool = False) -> GridModel:
     """The parameter `GRID`. A bare name is looked for in the grid folders."""
-    from ..core.transform.library import GridLibrary
+    from ..core.transform.library import GridLibrary, kept_grid
 
     path = job.path("GRID")
     if path is None:
         raise InputError(tr("Choose a grid file (GRID)."))
     is_bare = len(path.parts) == 1 and not path.exists()
-    return (GridLibrary(grid_folders(job)).path_of(path.name) if is_bare else None) or path
+    found = GridLibrary(grid_folders(job)).path_of(path.name) if is_bare else None
+    return kept_grid(found or path, prefer_geoid)
 
 
 @dataclass(frozen=True)

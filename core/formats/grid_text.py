@@ -11,6 +11,7 @@ from .. import limits
 from ..arrays import Floats, Ints, Mask
 from ..errors import InputError
 from ..i18n import tr
+from .fixed_width import read_fixed_width
 from .text import fault, number
 
 _CHUNK = 2**20  # bytes
@@ -74,12 +75,9 @@ class Body:
 
     def records(self, width: int) -> Floats:
         """(n, width) numbers, one record to a line."""
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # of an empty file
-                values = np.loadtxt(io.BytesIO(self._text), ndmin=2, comments=None, encoding="latin-1")
-        except ValueError:
-            raise self._first_fault(width) from None
+        values = read_fixed_width(self._text)
+        if values is None:
+            values = self._free_records(width)
         if values.shape[1] != width or not len(values) or not np.abs(values).max() < _LARGEST:
             raise self._first_fault(width)
         self._check_end()
@@ -119,6 +117,14 @@ class Body:
             band[nodes] = column
             self.refuse(band[nodes] != column, tr("This node comes again with other values. Get the file again."))
         return bands.reshape(-1, *shape)
+
+    def _free_records(self, width: int) -> Floats:
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # of an empty file
+                return np.loadtxt(io.BytesIO(self._text), ndmin=2, comments=None, encoding="latin-1")
+        except ValueError:
+            raise self._first_fault(width) from None
 
     def _check_end(self) -> None:
         """A file that was cut within its last number has no line end, and too few decimals."""

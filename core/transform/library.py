@@ -81,8 +81,13 @@ class GridLibrary:
             self.progress.check()
             stamp = _stamp(path)
             for member, signature in _signatures(path, stamp):
-                if product.fits(signature) and product.confirms(model := _read(path, member, stamp)):
+                if product.fits(signature) and product.confirms(model := _read(path, member, stamp, False)):
                     yield replace(model, version=product.version(model))
+
+
+def kept_grid(path: Path, prefer_geoid: bool = False) -> GridModel:
+    """As `read_grid`. The last few grids stay in memory for the next layer of a batch, unless their files change."""
+    return _read(path, "", _stamp(path), prefer_geoid) if os.path.isfile(path) else read_grid(path)
 
 
 def proj_folders() -> tuple[Path, ...]:
@@ -163,6 +168,8 @@ def _member(path: Path, member: str) -> bytes:
     return gunzipped(next(content for name, content in members if name == member), member)
 
 
-@lru_cache(maxsize=6)
-def _read(path: Path, member: str, stamp: tuple[int, ...]) -> GridModel:
-    return parse_grid(_member(path, member), member_name(path.name, member)) if member else read_grid(path)
+@lru_cache(maxsize=5)
+def _read(path: Path, member: str, stamp: tuple[int, ...], prefer_geoid: bool) -> GridModel:
+    if member:
+        return parse_grid(_member(path, member), member_name(path.name, member), prefer_geoid)
+    return read_grid(path, prefer_geoid)

@@ -8,7 +8,7 @@ from ...core.i18n import tr
 from ..algorithm import Algorithm
 from ..job import Job
 from ..parameters import Parameters
-from ..transforming import InputLayer, declare_common, grid_file
+from ..transforming import InputLayer, chosen_grid, declare_common
 
 
 class GridTransform(Algorithm):
@@ -35,12 +35,11 @@ class GridTransform(Algorithm):
         declare_common(add)
 
     def process(self, job: Job) -> dict[str, Any]:
-        from ...core.formats.grids import read_grid
         from ...core.geodesy.crs import Crs
         from ...core.transform.file_operations import grid_operation
 
         layer, target = InputLayer(job), job.crs("TARGET_CRS")
-        model = read_grid(grid_file(job))
+        model = chosen_grid(job)
         inverse = job.flag("INVERSE")
         return layer.transform(
             grid_operation(model, layer.crs, Crs(target) if target else None, inverse, layer.request())

@@ -9,7 +9,7 @@ from ...core.i18n import tr
 from ..algorithm import Algorithm
 from ..job import Job
 from ..parameters import Parameters
-from ..transforming import Additions, InputLayer, declare_common, grid_file
+from ..transforming import Additions, InputLayer, chosen_grid, declare_common
 
 
 class HeightTransform(Algorithm):
@@ -37,7 +37,6 @@ class HeightTransform(Algorithm):
         declare_common(add, moves_points=False)
 
     def process(self, job: Job) -> dict[str, Any]:
-        from ...core.formats.grids import read_grid
         from ...core.grids.model import Content
         from ...core.transform.file_operations import height_operation
 
@@ -46,7 +45,7 @@ class HeightTransform(Algorithm):
             raise InputError(
                 tr("{layer} has no Z. Choose the field that holds the heights (HEIGHT_FIELD).", layer=layer.name)
             )
-        model = read_grid(grid_file(job), prefer_geoid=True)
+        model = chosen_grid(job, prefer_geoid=True)
         content = (None, Content.GEOID, Content.HEIGHT_CORRECTION)[job.choice("GRID_KIND")]
         additions = Additions(["new_height"], lambda given, moved: [moved[:, 2]]) if layer.height_field else None
         operation = height_operation(model, layer.crs, job.flag("INVERSE"), content)

@@ -53,7 +53,8 @@ def miss(output, expected):
     """The largest horizontal distance in mm between a point layer and the expected x and y."""
     found, expected = coordinates(output), np.array(expected, dtype=float, ndmin=2)
     assert len(found) == len(expected) > 0
-    if as_layer(output).crs().isGeographic():
+    # QGIS 3.22 does not count every CRS in degrees as geographic.
+    if as_layer(output).crs().toWkt().startswith("GEOG") or as_layer(output).crs().isGeographic():
         return 1000 * np.max(_GRS80.inv(found[:, 0], found[:, 1], expected[:, 0], expected[:, 1])[2])
     return 1000 * np.hypot(*(found[:, :2] - expected[:, :2]).T).max()
 

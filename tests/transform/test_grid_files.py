@@ -7,10 +7,13 @@ import zipfile
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from osgeo import gdal, osr
 from qgis.core import QgsProcessingException
 
 from datumworks.core.errors import InputError
+from datumworks.core.formats.fixed_width import read_fixed_width
 from datumworks.core.formats.grids import parse_grid, read_geoid, read_grid
 from datumworks.core.grids.model import Content
 from datumworks.core.units import ARCSECOND, DEGREE
@@ -182,6 +185,24 @@ def test_a_plain_projected_raster_is_sampled_at_its_pixel_centres(tmp_path):
 def test_a_damaged_file_is_refused_with_its_line_or_header_field(content, message):
     with pytest.raises(InputError, match=f"grid.*{message}"):
         parse_grid(content, "grid")
+
+
+@given(st.lists(st.tuples(st.integers(0, 99_999_999), st.floats(-99, 99)), min_size=1), st.data())
+def test_fixed_columns_read_as_python_reads_them_or_not_at_all(records, data):
+    text = "".join(f"{code:8d} {value:9.5f}\r\n" for code, value in records)
+    place = data.draw(st.integers(0, len(text) - 1))
+    for each in (text, text[:place] + data.draw(st.sampled_from(" -.7x\n")) + text[place + 1 :]):
+        found = read_fixed_width(each.encode())
+        if found is not None or each is text:
+            assert found.tolist() == [list(map(float, line.split())) for line in each.split("\n") if line.strip()]
+
+
+def test_a_geotiff_cut_before_its_subgrid_is_refused(tmp_path):
+    path, bands = tmp_path / "a.tif", {"geoid_undulation": (np.ones((3, 3)), {})}
+    size = geotiff(path, bands, (10, 1, 0, 50, 0, -1)).stat().st_size
+    whole = geotiff(path, bands, (10, 0.5, 0, 50, 0, -0.5), append=True).read_bytes()
+    with pytest.raises(InputError, match="damaged"):
+        parse_grid(whole[: size + 10], "a.tif")
 
 
 def test_a_truncated_geotiff_or_archive_is_refused(reference, tmp_path):
