@@ -47,37 +47,37 @@ class Simulation:
 
 def plane_network(layout: Layout) -> Simulation:
     """Directions both ways and a distance along each side. The truth is east and north."""
-    random = np.random.default_rng(layout.seed)
-    truth, sides = _mesh(layout, random)
+    generator = np.random.default_rng(layout.seed)
+    truth, sides = _mesh(layout, generator)
     east, north = (truth[sides[1]] - truth[sides[0]]).T
     azimuth = np.degrees(np.arctan2(east, north))
-    observations = _sights(layout, sides, np.append(azimuth, azimuth + 180), np.hypot(east, north), random)
+    observations = _sights(layout, sides, np.append(azimuth, azimuth + 180), np.hypot(east, north), generator)
     fixed = _spread_out(truth, layout.fixed)
     truth = truth + _PLANE_ORIGIN
-    given = truth + _roughness(layout, fixed, 2, random)
+    given = truth + _roughness(layout, fixed, 2, generator)
     points = _points(("east", "north"), given, fixed, "en", "")
     return Simulation(points, observations, Settings(Model.PLANE, Surface.PROJECTION), truth)
 
 
 def ellipsoid_network(layout: Layout) -> Simulation:
     """The same along geodesics, with nine observations to a station. The truth is longitude and latitude."""
-    random, geodesics = np.random.default_rng(layout.seed), pyproj.Geod(ellps="GRS80")
-    offsets, sides = _mesh(layout, random)
+    generator, geodesics = np.random.default_rng(layout.seed), pyproj.Geod(ellps="GRS80")
+    offsets, sides = _mesh(layout, generator)
     truth = _on_earth(offsets)
     forward, backward, length = geodesics.inv(*truth[sides[0]].T, *truth[sides[1]].T)
-    observations = _sights(layout, sides, np.append(forward, backward), length, random)
+    observations = _sights(layout, sides, np.append(forward, backward), length, generator)
     fixed = _spread_out(offsets, layout.fixed)
-    given = _on_earth(offsets + _roughness(layout, fixed, 2, random))
+    given = _on_earth(offsets + _roughness(layout, fixed, 2, generator))
     points = _points(("lon", "lat"), given, fixed, "en", _CRS)
     return Simulation(points, observations, Settings(Model.ELLIPSOID, Surface.ELLIPSOID), truth)
 
 
 def gnss_network(layout: Layout, hubs: int = 0, vectors_per_hub: int = 1000) -> Simulation:
     """A vector along each side, and from each hub to its nearest stations. The truth is X, Y and Z."""
-    random = np.random.default_rng(layout.seed)
-    offsets, sides = _mesh(layout, random)
+    generator = np.random.default_rng(layout.seed)
+    offsets, sides = _mesh(layout, generator)
     if hubs:
-        centres = random.choice(layout.stations, hubs, replace=False)
+        centres = generator.choice(layout.stations, hubs, replace=False)
         reach = min(vectors_per_hub, layout.stations - 1)
         nearest = cKDTree(offsets).query(offsets[centres], reach + 1)[1][:, 1:]
         sides = np.hstack([sides, [np.repeat(centres, reach), nearest.ravel()]])
@@ -87,21 +87,21 @@ def gnss_network(layout: Layout, hubs: int = 0, vectors_per_hub: int = 1000) -> 
 
     vectors = truth[sides[1]] - truth[sides[0]]
     sd = _sd_of_length(np.linalg.norm(vectors, axis=1))
-    vectors += sd[:, None] * random.normal(size=vectors.shape) @ np.linalg.cholesky(_VECTOR_SHAPE).T
+    vectors += sd[:, None] * generator.normal(size=vectors.shape) @ np.linalg.cholesky(_VECTOR_SHAPE).T
     ids = _ids(layout.stations)
     columns: dict[str, Array] = {"from": ids[sides[0]], "to": ids[sides[1]], **dict(zip(("dx", "dy", "dz"), vectors.T))}
     columns.update({f"c{'xyz'[i]}{'xyz'[j]}": sd**2 * _VECTOR_SHAPE[i, j] for i, j in zip(*np.triu_indices(3))})
     fixed = _spread_out(offsets, layout.fixed)
-    given = truth + _roughness(layout, fixed, 3, random)
+    given = truth + _roughness(layout, fixed, 3, generator)
     points = _points(("geocentric_x", "geocentric_y", "geocentric_z"), given, fixed, "enh", _CRS)
     return Simulation(points, Table(columns, "vectors"), Settings(Model.GEOCENTRIC), truth)
 
 
-def _mesh(layout: Layout, random: np.random.Generator) -> tuple[Floats, Ints]:
+def _mesh(layout: Layout, generator: np.random.Generator) -> tuple[Floats, Ints]:
     """East and north about the centre, in random order, and the (2, k) ends of the sides."""
     width = int(np.ceil(np.sqrt(layout.stations)))
-    nodes = np.column_stack(np.divmod(random.permutation(layout.stations), width))
-    nodes = nodes - nodes.mean(axis=0) + random.uniform(-_JITTER, _JITTER, nodes.shape)
+    nodes = np.column_stack(np.divmod(generator.permutation(layout.stations), width))
+    nodes = nodes - nodes.mean(axis=0) + generator.uniform(-_JITTER, _JITTER, nodes.shape)
     offsets, neighbours = Delaunay(nodes).vertex_neighbor_vertices
     sides = np.array([np.repeat(np.arange(layout.stations), np.diff(offsets)), neighbours])
     is_short = np.linalg.norm(nodes[sides[1]] - nodes[sides[0]], axis=1) < _LONGEST_SIDE
@@ -113,17 +113,17 @@ def _on_earth(offsets: Floats) -> Floats:
     return np.column_stack(pyproj.Proj(proj="aeqd", lon_0=lon, lat_0=lat, ellps="GRS80")(*offsets.T, inverse=True))
 
 
-def _sights(layout: Layout, sides: Ints, azimuths: Floats, lengths: Floats, random: np.random.Generator) -> Table:
+def _sights(layout: Layout, sides: Ints, azimuths: Floats, lengths: Floats, generator: np.random.Generator) -> Table:
     """`azimuths` in degrees, of all sides forward and then backward. The rows come station by station."""
     start, end, ids = sides.ravel(), sides[::-1].ravel(), _ids(layout.stations)
-    zero = random.uniform(0, 360, layout.stations)
+    zero = generator.uniform(0, 360, layout.stations)
     sd, unmeasured = _sd_of_length(lengths), np.full(len(lengths), np.nan)
     columns = {
         "from": ids[start],
         "to": ids[end],
-        "direction": (azimuths - zero[start] + random.normal(0, _SD_DIRECTION / 3600, len(start))) % 360,
+        "direction": (azimuths - zero[start] + generator.normal(0, _SD_DIRECTION / 3600, len(start))) % 360,
         "sd_direction": np.full(len(start), _SD_DIRECTION),
-        "distance": np.append(random.normal(lengths, sd), unmeasured),
+        "distance": np.append(generator.normal(lengths, sd), unmeasured),
         "sd_distance": np.append(sd / MM, unmeasured),
     }
     order = np.argsort(start, kind="stable")
@@ -143,9 +143,9 @@ def _spread_out(offsets: Floats, count: int) -> Mask:
     return chosen
 
 
-def _roughness(layout: Layout, fixed: Mask, axes: int, random: np.random.Generator) -> Floats:
+def _roughness(layout: Layout, fixed: Mask, axes: int, generator: np.random.Generator) -> Floats:
     scale = np.nan if layout.roughness is None else layout.roughness
-    return np.where(fixed[:, None], 0.0, scale * random.normal(size=(len(fixed), axes)))
+    return np.where(fixed[:, None], 0.0, scale * generator.normal(size=(len(fixed), axes)))
 
 
 def _points(names: tuple[str, ...], given: Floats, fixed: Mask, letters: str, crs: str) -> Table:

@@ -349,3 +349,8 @@ def test_gross_blunder_is_the_one_removed(adjusted, sight):
     outputs = adjusted(work, work.points("A B C D"), OUTLIERS=1)
     assert re.search(rf"Rejected values \(1\).*\({sight[0]} → {sight[1]}\)", outputs.log)
     assert_true_places(outputs, "P")
+
+
+def test_similar_id_alone_is_no_misspelling(adjusted):
+    work = site(P1=(1250, 4700, 0)).observe("direction", D="P1")
+    assert "misspelling" not in adjusted(work, work.points("A B C D")).warnings

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from datumworks.core.formats.networks import read_network as read_file
+from datumworks.core.formats.networks import import_network
 from datumworks.core.network.adjustment import adjust
 from datumworks.core.network.diagnosis import examine
 from datumworks.core.network.reading import read_network
@@ -89,6 +89,9 @@ def test_long_traverse_with_control_along_it():
 def same_with_and_without_approximations(network, settings):
     start = examine(network, settings)
     assert start.warnings == ()
+    if len(network.points) > 1000:
+        assert not start.lacking.any()  # most of its points are published without approximations
+        return
     bare = adjust(stripped(network), settings)
     # Point 1029 of the urban network has three observations, which two places fit.
     assert set(network.points.ids[bare.points.undetermined.any(axis=1)]) <= {"1029"}
@@ -99,7 +102,7 @@ def same_with_and_without_approximations(network, settings):
     "name", [name for name in gama_names() if name not in AMBIGUOUS and "traverse-01-" not in name]
 )
 def test_gama_network_stripped(reference, name):
-    imported = read_file(reference / "networks" / "gama-local" / f"{name}.gkf")
+    imported = import_network(reference / "networks" / "gama-local" / f"{name}.gkf")
     same_with_and_without_approximations(
         read_network(imported.points, [imported.observations], imported.covariances, FLAT), FLAT
     )
@@ -120,3 +123,15 @@ def test_sample_has_one_blunder_and_finds_it():
     (warning,) = adjustment.warnings
     assert "1. observations, row 40 (4005 → 104), distance: off by about +29.5 mm" in warning
     assert np.abs(adjustment.points.coordinates - sample.truth()).max() < 0.01
+
+
+def test_wild_approximation_on_the_ellipsoid_is_measured_truly():
+    simulation = ellipsoid_network(Layout(36, roughness=0.0))
+    network = network_of(simulation)
+    point = np.flatnonzero(~network.points.fixed[:, 0])[0]
+    shift = np.outer(np.arange(36) == point, [3000.0, 4000.0, 0.0])
+    network = replace(
+        network, points=replace(network.points, coordinates=network.frame.moved(network.points.coordinates, shift))
+    )
+    (warning,) = examine(network, simulation.settings).warnings
+    assert float(warning.partition("(")[2].partition(" m)")[0]) == pytest.approx(5000, abs=2)

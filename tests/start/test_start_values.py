@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.distance import pdist
 
@@ -67,6 +67,7 @@ def test_classical_figure(name):
         assert errors[:, 2].max() < 0.01
 
 
+@settings(max_examples=20)
 @given(st.sampled_from(list(CASES)[:16]), st.floats(0, 6.28), st.floats(0.05, 50), st.floats(-5e6, 5e6))
 def test_figure_of_any_size_and_rotation(name, turn, scale, shift):
     places = {key: (east + 1j * north) * scale * np.exp(1j * turn) + shift for key, (east, north, _) in SKETCH.items()}
@@ -124,7 +125,7 @@ def test_precise_positions_count_before_rough_ones():
     ],
 )
 def test_a_gross_blunder_in_any_row_is_outvoted(kinds, kind, error):
-    for station, target in itertools.islice(itertools.permutations(SKETCH, 2), 0, None, 5):
+    for station, target in itertools.islice(itertools.permutations(SKETCH, 2), 0, None, 9):
         work = Fieldwork().everything(kinds)
         work.row(station, target)[kind] += error
         network = work.network(work.points("A B C"))

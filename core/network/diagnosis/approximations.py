@@ -32,7 +32,7 @@ def with_sound_approximations(
     if misfits(trial, WILD) >= misfits(placement, WILD) and not _on_a_neighbour(placement).any():
         return placement, []
 
-    offset = np.abs(as_complex(trial.flat) - as_complex(placement.given))
+    offset = np.abs(as_complex(trial.flat) - as_complex(trial.chart.flat(given)))
     far = np.flatnonzero(doubted & (offset > _FAR * _mean_sights(trial)))
     swapped = _are_swapped(network, trial, far)
     warnings = []

@@ -7,18 +7,19 @@ import re
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ...arrays import Floats, Ints, Mask, Texts
+from ...arrays import Floats, Ints, Mask
 from ...errors import listed
 from ...i18n import tr
 from ..network import NONE, Network
 from ..start import Placement
 from ..start.graphs import members, parts
-from ..start.survey import NORTH, as_complex, misclosures
+from ..start.survey import NORTH, Survey, misclosures
 from .wording import MOST_NAMED, rows_of
 
 _COINCIDENT = 0.001  # m
 _SAME_MARK = 0.1  # m between the start values of two similar ids
 _FITS = 3.0  # of the start values' standard deviations
+_ASIDE = 10.0  # m, east and north
 _LOOK_ALIKE = str.maketrans("oil", "011")
 _PADDING = re.compile(r"[\s_]|(?<=[^0-9])[-./]|[-./](?=[^0-9])|(?<![0-9.,])0+(?=[0-9])|[.,]0+$")
 _MOST_TRIALS = 20  # points without a place whose rows are tried on others
@@ -127,26 +128,29 @@ def _near_and_similar(network: Network, placement: Placement, is_new: Mask) -> l
 
 
 def _fitting_elsewhere(network: Network, placement: Placement, is_new: Mask) -> list[tuple[int, int]]:
-    """Points without a place whose few observations fit a point with a similar id."""
-    survey, ids, placed = placement.survey, network.points.ids, ~np.isnan(as_complex(placement.flat))
+    """Points without a place whose few observations fit a point nearby with a similar id."""
+    survey, ids, numbers = placement.survey, network.points.ids, np.arange(len(network.points))
+    unplaced = is_new & np.isnan(placement.flat[:, 0]) & survey.reached(len(ids))[:, 0]
     pairs = []
-    for point in np.flatnonzero(is_new & ~placed & survey.reached(len(ids))[:, 0])[:_MOST_TRIALS]:
-        rows, near = survey.around(np.arange(len(ids)) == point).compact()
+    for point in np.flatnonzero(unplaced)[:_MOST_TRIALS].tolist():
+        rows, near = survey.around(numbers == point).compact()
         own = rows.touching(near == point)
-        for other in _similar(ids, point, survey.end[survey.touching(np.isin(np.arange(len(ids)), near))], near):
-            flat = placement.flat[near]
-            flat[near == point] = placement.flat[other]
-            scaled = np.abs(misclosures(rows, flat) / rows.sd)[own]
-            is_sighted_too = (
-                rows.circle[near[rows.end] == other, None] == rows.circle[own & (rows.circle != NORTH)]
-            ).any()
-            if (scaled < _FITS).all() and scaled.any() and not is_sighted_too:
+        # A set that sights both ids means two points.
+        sighted_too = near[rows.end[np.isin(rows.circle, rows.circle[own]) & (rows.circle != NORTH)]]
+        nearby = np.setdiff1d(np.append(survey.end[survey.touching(np.isin(numbers, near))], near), sighted_too)
+        for other in (each for each in nearby.tolist() if _one_slip_apart(ids[point], ids[each])):
+            if _fits_only_at(rows, placement.flat[near], near == point, placement.flat[other]):
                 pairs.append((point, other))
     return pairs
 
 
-def _similar(ids: Texts, point: int, *nearby: Ints) -> list[int]:
-    return [other for other in np.unique(np.concatenate(nearby)) if _one_slip_apart(ids[point], ids[other])]
+def _fits_only_at(rows: Survey, flat: Floats, point: Mask, place: Floats) -> bool:
+    """Whether a point's rows fit this place and not one beside it, as a direction with no orientation would."""
+    there, *beside = (
+        np.abs(misclosures(rows, np.where(point[:, None], place + step, flat)) / rows.sd)[rows.touching(point)]
+        for step in _ASIDE * np.eye(3, k=-1)
+    )
+    return bool((there < _FITS).all() and (np.array(beside) > _FITS).any())
 
 
 def _one_slip_apart(first: str, second: str) -> bool:

@@ -80,6 +80,8 @@ def _of_position(network: Network, group: Ints, rows: Ints, placement: Placement
             "Add a distance or a direction from another station, or set use = 0 there.",
             **named,
         )
+    if placement is not None and own.of("zenith", "vertical_angle").any() and len(others) > 1:
+        return _of_group(network, group, rows, others, True)
     return tr(
         "Point {point} cannot be fixed by its observations ({rows}): they run along one line, or their station has "
         "no orientation. Add a sight to a known point there, or an observation from another station.",
@@ -109,14 +111,15 @@ def _of_group(network: Network, group: Ints, rows: Ints, others: Ints, lacks_sta
             "Add observations that tie them in, or fix two of them.",
             **named,
         )
-    if len(others) == 1:
+    own = network.observations.take(rows)
+    if len(others) == 1 and not (own.of("azimuth", "astronomic_azimuth", "dx").any() and own.of(*_LENGTHS, "dx").any()):
         return tr(
             "Points {points} ({rows}) hang on point {hinge} alone, and can turn or stretch about it. "
             "Add an orientation and a distance there, or an observation to another known point.",
             hinge=network.points.ids[others[0]],
             **named,
         )
-    if lacks_start and network.observations.take(rows).of(*_LENGTHS).all() and len(rows) >= 2 * len(group):
+    if lacks_start and own.of(*_LENGTHS).all() and len(rows) >= 2 * len(group):
         return tr(
             "Points {points} have only distances ({rows}), which fit a mirror image as well. "
             "Give one or more of them approximate coordinates, or add a direction.",
@@ -135,7 +138,8 @@ def _of_height(network: Network, group: Ints, rows: Ints) -> str:
     if network.observations.take(rows).of("slope_distance").any():
         return tr(
             "Slope distances ({rows}) do not settle the height of {points}, which may lie above or below. "
-            "Add a zenith angle or a height difference, or give an approximate height.",
+            "Add a zenith angle, a height difference or an approximate height. If they are horizontal, "
+            "name their column distance.",
             **named,
         )
     return tr(

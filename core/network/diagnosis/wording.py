@@ -25,7 +25,7 @@ def amount(value: float, is_angle: bool, settings: Settings) -> str:
 
 
 def length(value: float, sign: str = "") -> str:
-    return f"{value / MM:{sign}.1f} mm" if abs(value) < 1 else f"{value:{sign}.3f} m"
+    return f"{round(value / MM, 1) + 0.0:{sign}.1f} mm" if abs(value) < 1 else f"{value:{sign}.3f} m"
 
 
 def position(network: Network, coordinates: Floats) -> str:

@@ -140,40 +140,40 @@ def _unique(rows: Survey, coordinates: Floats, free: Mask, has_north: bool, effo
         return coordinates
     lengths, extent = rows.of(DISTANCE, SLOPE).value, float(np.ptp(anchors, axis=0).max())
     sight = float(np.median(lengths) if len(lengths) else extent) or 1.0
-    patch, random = _Patch(rows, free, has_north, sight), np.random.default_rng(0)
-    starts = _random_starts(coordinates, free, max(sight, extent / 2), random)
+    patch, generator = _Patch(rows, free, has_north, sight), np.random.default_rng(0)
+    starts = _random_starts(coordinates, free, max(sight, extent / 2), generator)
     effort.credit -= 0.1
     if not patch.rigid(starts[:3]).any():
         return coordinates
     trials, cost = patch.descended(starts)
     if patch.agreed(trials, cost).any():
-        more = patch.descended(_variations(trials[np.argmin(cost)], starts, free, random))
+        more = patch.descended(_variations(trials[np.argmin(cost)], starts, free, generator))
         trials, cost = np.concatenate([trials, more[0]]), np.concatenate([cost, more[1]])
     agreed = patch.agreed(trials, cost)
     effort.credit += 1 if agreed.any() else -1 - len(rows) * free.sum() / 500
     return np.where(agreed, trials[np.argmin(cost)], coordinates)
 
 
-def _random_starts(coordinates: Floats, free: Mask, size: float, random: np.random.Generator) -> Floats:
+def _random_starts(coordinates: Floats, free: Mask, size: float, generator: np.random.Generator) -> Floats:
     known = ~np.isnan(coordinates)
     centre = np.where(known, coordinates, 0.0).sum(axis=0) / np.maximum(known.sum(axis=0), 1)
-    spread = size * np.exp(random.uniform(-1.0, 1.0, (_STARTS, 1, 1)))
-    together, apart = random.normal(size=(_STARTS, 1, 3)), random.normal(size=(_STARTS, *coordinates.shape))
+    spread = size * np.exp(generator.uniform(-1.0, 1.0, (_STARTS, 1, 1)))
+    together, apart = generator.normal(size=(_STARTS, 1, 3)), generator.normal(size=(_STARTS, *coordinates.shape))
     return np.where(free, centre + spread * (together + apart) * [0.7, 0.7, 0.3], coordinates)
 
 
-def _variations(best: Floats, starts: Floats, free: Mask, random: np.random.Generator) -> Floats:
+def _variations(best: Floats, starts: Floats, free: Mask, generator: np.random.Generator) -> Floats:
     """Starts that seek a second solution: the best one mirrored, whole or in part, and partly scattered."""
     places = as_complex(best)
     placed = np.flatnonzero(~np.isnan(places))
     anchors = placed[~free[placed, 0]]
-    ends = np.where(np.arange(_STARTS) % 2, *(random.choice(each, (2, _STARTS)) for each in (anchors, placed)))
+    ends = np.where(np.arange(_STARTS) % 2, *(generator.choice(each, (2, _STARTS)) for each in (anchors, placed)))
     origin, axis = places[ends[0], None], np.exp(1j * np.angle(places[ends[1]] - places[ends[0]]))[:, None]
     relative = (places - origin) / axis
-    is_folded = (relative.imag > 0) | (random.random((_STARTS, 1)) < 0.5)
+    is_folded = (relative.imag > 0) | (generator.random((_STARTS, 1)) < 0.5)
     mirrored = as_coordinates(np.where(is_folded, origin + relative.conj() * axis, places))
-    mirrored[..., 2] = np.where(random.random((_STARTS, 1)) < 0.5, best[:, 2], starts[..., 2])
-    is_scattered = random.random((_STARTS, len(best), 1)) < 0.4 * (np.arange(_STARTS) % 3 == 0)[:, None, None]
+    mirrored[..., 2] = np.where(generator.random((_STARTS, 1)) < 0.5, best[:, 2], starts[..., 2])
+    is_scattered = generator.random((_STARTS, len(best), 1)) < 0.4 * (np.arange(_STARTS) % 3 == 0)[:, None, None]
     return np.where(free, np.where(is_scattered, starts, mirrored), best)
 
 
