@@ -65,12 +65,14 @@ def _placed_without(network: Network, placement: Placement, doubted: Mask, progr
     if not len(anchors):
         first = np.argmin(np.where(doubted & reached, misfit_share(placement, WILD), np.inf))
         coordinates[first] = given[first]
-    trial = placed_with(network, coordinates, progress)
+    trial = placed_with(network, coordinates, progress, is_trial=False)
     found = trial.coordinates
     if len(anchors) < 2:
         found = _laid_over(trial, given, anchors, found)
     left = np.isnan(found) & ~np.isnan(given)
-    return placed_with(network, np.where(left, given, found), progress) if left.any() or len(anchors) < 2 else trial
+    if not left.any() and len(anchors) > 1:
+        return trial
+    return placed_with(network, np.where(left, given, found), progress, is_trial=False)
 
 
 def _laid_over(trial: Placement, given: Floats, anchors: Ints, found: Floats) -> Floats:

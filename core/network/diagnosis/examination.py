@@ -40,8 +40,11 @@ def examine(network: Network, settings: Settings, progress: Progress = SILENT) -
     needed = network.observed_axes(observations.use)
     turned = np.zeros(len(observations), dtype=bool)
     if not needed[:, 0].any():
-        remarks = (*unconnected_parts(network), *misspelt_ids(network, None))
-        return Start(network.points.coordinates, np.zeros_like(needed), turned, (), remarks)
+        parts, misspelt = tuple(unconnected_parts(network)), tuple(misspelt_ids(network, None))
+        # Islands are usual in levelling. Beside one with a known height, one without is named as undetermined.
+        is_held = (needed & network.points.fixed).any() or (observations.use & observations.of("position_height")).any()
+        notes, remarks = (parts, misspelt) if is_held else ((), (*parts, *misspelt))
+        return Start(network.points.coordinates, np.zeros_like(needed), turned, notes, remarks)
 
     turned = repeated_in_second_face(network)
     network = with_turned(network, turned)

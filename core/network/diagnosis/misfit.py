@@ -35,8 +35,8 @@ def fits_better(trial: Placement, present: Placement) -> bool:
     )
 
 
-def placed_with(network: Network, coordinates: Floats, progress: Progress) -> Placement:
-    return place(replace(network, points=replace(network.points, coordinates=coordinates)), progress)
+def placed_with(network: Network, coordinates: Floats, progress: Progress, is_trial: bool = True) -> Placement:
+    return place(replace(network, points=replace(network.points, coordinates=coordinates)), progress, is_trial)
 
 
 def with_axes_swapped(network: Network, coordinates: Floats) -> Floats:

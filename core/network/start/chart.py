@@ -8,10 +8,10 @@ import numpy as np
 import pyproj
 
 from ...arrays import Array, Floats
+from ...geodesy.ellipsoid import MEAN_RADIUS
 from ..frame import Frame
 from .survey import as_complex
 
-EARTH_RADIUS = 6_371_000.0  # m
 _STEP = 1e-6  # rad of latitude
 
 
@@ -59,7 +59,7 @@ class Chart:
         """The angle from the image of a sight to its chord: half the excess of their triangle with the centre."""
         if self.projection is None:
             return np.zeros(len(start))
-        return np.nan_to_num((start.conj() * end).imag) / (4 * EARTH_RADIUS**2)
+        return np.nan_to_num((start.conj() * end).imag) / (4 * MEAN_RADIUS**2)
 
     def _mapped(self, coordinates: Floats, inverse: bool) -> Floats:
         mapped = coordinates.copy()

@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from ...arrays import Floats, Ints, Mask
-from ...geodesy.ellipsoid import local_axes
+from ...geodesy.ellipsoid import MEAN_RADIUS, local_axes
 from ..network import Network, Observations
 from ..settings import Model, Surface
-from .chart import EARTH_RADIUS, Chart
+from .chart import Chart
 from .graphs import medians_at
 from .survey import DIRECTION, DISTANCE, FINEST, NORTH, RISE, SLOPE, ZENITH, Survey, as_complex, joined
 
@@ -118,7 +118,7 @@ def _reduced(survey: Survey, network: Network, chart: Chart, rough: Floats, flat
         measured = survey.of(DISTANCE, SLOPE)
         length = medians_at(measured.lines(), measured.value, survey.lines()[zeniths])
         length = np.where(np.isnan(length), np.abs(places[survey.end] - places[survey.start])[zeniths], length)
-        value[zeniths] -= np.nan_to_num(length) * (frame.curvature - frame.refraction) / (2 * EARTH_RADIUS)
+        value[zeniths] -= np.nan_to_num(length) * (frame.curvature - frame.refraction) / (2 * MEAN_RADIUS)
     survey = replace(survey, value=value)
     return _level_slopes(survey, flat) if frame.model is Model.ELLIPSOID else survey
 

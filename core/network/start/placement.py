@@ -13,6 +13,7 @@ from ..network import Network
 from .chart import Chart
 from .flattening import flattened, triples
 from .graphs import integrated, weighted_medians
+from .search import AMPLE, BRIEF, Effort
 from .spatial import completed
 from .survey import Survey, as_complex, misclosures
 
@@ -38,8 +39,9 @@ class Placement:
         return misclosures(self.survey, self.flat) / self.survey.sd
 
 
-def place(network: Network, progress: Progress = SILENT) -> Placement:
-    """Keep the given coordinates, and find the missing ones from the observations in use."""
+def place(network: Network, progress: Progress = SILENT, is_trial: bool = False) -> Placement:
+    """Keep the given coordinates, and find the missing ones from the observations in use. A trial gives up sooner."""
+    credit = BRIEF if is_trial else AMPLE
     observations, given = network.observations, network.points.coordinates
     positions = observations.of(*_POSITIONS, "position_x") & observations.use
     precise = positions & ~(observations.sd > _PRECISE)
@@ -49,13 +51,13 @@ def place(network: Network, progress: Progress = SILENT) -> Placement:
     # A position from a hand-held receiver would bend the start values, so it serves only where nothing else does.
     known = _with_positions(network, given, precise)
     if (positions == precise).all():
-        return _from_known(network, known, firm, progress)
+        return _from_known(network, known, firm, credit, progress)
     if np.count_nonzero(~np.isnan(known[:, 0])) > 1:
-        known = _from_known(network, known, firm, progress.part(0, 0.5)).coordinates
-    return _from_known(network, _with_positions(network, known, positions), firm, progress.part(0.5, 1))
+        known = _from_known(network, known, firm, credit, progress.part(0, 0.5)).coordinates
+    return _from_known(network, _with_positions(network, known, positions), firm, credit, progress.part(0.5, 1))
 
 
-def _from_known(network: Network, known: Floats, firm: Mask, progress: Progress) -> Placement:
+def _from_known(network: Network, known: Floats, firm: Mask, credit: float, progress: Progress) -> Placement:
     known = _with_vectors(network, known)
     chart = Chart.about(network.frame, known)
     given = flat = chart.flat(known)
@@ -65,7 +67,8 @@ def _from_known(network: Network, known: Floats, firm: Mask, progress: Progress)
 
     # The reductions to the chart depend on the places, so a large network takes several passes.
     for done in range(_MOST_PASSES):
-        before, flat = flat, completed(survey, given, firm, progress.part(1 - 0.5**done, 1 - 0.5 ** (done + 1)))
+        effort = Effort(progress.part(1 - 0.5**done, 1 - 0.5 ** (done + 1)), credit)
+        before, flat = flat, completed(survey, given, firm, effort)
         if network.frame.crs.is_local or _moved(before, flat) < (_SETTLED if done else _SMALL):
             break
         survey = flattened(network, chart, flat)

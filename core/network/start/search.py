@@ -16,6 +16,7 @@ from ...progress import Progress
 from ...units import wrapped
 from .survey import DIRECTION, DISTANCE, NORTH, SLOPE, Survey, as_complex, as_coordinates, linearised
 
+AMPLE, BRIEF = 100.0, 10.0  # credits for the search
 _STARTS = 96
 _LEAST_HITS = 4
 _STEPS = 40
@@ -30,7 +31,7 @@ class Effort:
     """What the search may still spend in vain, so that a hopeless network is given up in seconds."""
 
     progress: Progress
-    credit: float = 100.0  # small patches; each success earns one
+    credit: float  # small patches; each success earns one
 
 
 def searched(survey: Survey, coordinates: Floats, has_north: bool, failed: set[bytes], effort: Effort) -> Floats:

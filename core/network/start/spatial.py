@@ -7,10 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from ...arrays import Floats, Ints, Mask
-from ...progress import Progress
 from .frames import free_shape, located
 from .graphs import integrated, medians_at, parts
-from .search import Effort, searched
+from .search import BRIEF, Effort, searched
 from .survey import (
     DIRECTION,
     DISTANCE,
@@ -26,13 +25,12 @@ from .survey import (
     misclosures,
 )
 
-_SECOND_CREDIT = 20.0
 _SMALL = 3000  # rows, up to which a second attempt costs little
 
 
-def completed(survey: Survey, given: Floats, firm: Mask, progress: Progress) -> Floats:
+def completed(survey: Survey, given: Floats, firm: Mask, effort: Effort) -> Floats:
     """The given coordinates with all that the survey adds. `firm` marks the points that are more than approximate."""
-    found = _attempt(survey, given, firm, Effort(progress))
+    found = _attempt(survey, given, firm, effort)
     is_new = (np.isnan(given) & ~np.isnan(found))[:, 0]
     if not is_new.any():
         return found
@@ -41,7 +39,7 @@ def completed(survey: Survey, given: Floats, firm: Mask, progress: Progress) -> 
         return found
 
     # A blunder may have misled the first attempt. Points that many of their rows disown are placed again.
-    attempts, effort = [found], Effort(progress.part(1, 1), _SECOND_CREDIT)
+    attempts, effort = [found], Effort(effort.progress.part(1, 1), BRIEF)
     disowned = is_new & (gross_share(survey, scaled > GROSS, ~np.isnan(scaled), len(given)) > 0.3)
     if disowned.any():
         attempts.append(_attempt(survey, np.where(disowned[:, None], given, found), None, effort))
