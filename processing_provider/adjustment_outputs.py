@@ -50,7 +50,8 @@ def write_outputs(
     """Log the verdict and write what is wanted. `points` and `residuals` make tables with further columns."""
     from ..core.formats.solution import write_solution
     from ..core.network import tables
-    from ..core.report.adjustment import adjustment_report, verdict
+    from ..core.report.adjustment import adjustment_report
+    from ..core.report.verdict import verdict
     from .styles import network as styles
 
     level, headline, advice = verdict(adjustment)

@@ -12,7 +12,7 @@ from ..grids.model import GridModel
 from ..i18n import tr
 from ..progress import SILENT, Progress
 from ..table import Table
-from . import refusals, statements
+from . import doubts, refusals, statements
 from .collection import Collector
 from .diagnosis import Start, examine, explain_divergence, explain_undetermined, review
 from .equations import first_estimate
@@ -56,8 +56,9 @@ def adjust(network: Network, settings: Settings | None = None, progress: Progres
     def readjust(other: Network) -> Adjustment:
         return _solved(other, plain, _as_given(other), False, progress.part(0.95, 0.95))
 
-    doubts = (*statements.doubt_surface(adjustment, readjust), *review(adjustment, readjust, start.has_displaced))
-    return replace(adjustment, warnings=(*adjustment.warnings, *doubts))
+    causes = [*doubts.doubt_weights(adjustment), *doubts.doubt_surface(adjustment, readjust)]
+    suspects = review(adjustment, readjust, start.has_displaced or bool(causes))
+    return replace(adjustment, warnings=(*adjustment.warnings, *causes, *suspects))
 
 
 def plan(network: Network, settings: Settings | None = None, progress: Progress = SILENT) -> Adjustment:
@@ -88,7 +89,8 @@ def _solved(network: Network, settings: Settings, start: Start, is_design: bool,
     unexplained = undetermined & ~start.lacking.any(axis=1, keepdims=True)
     explained = (*start.warnings, *(explain_undetermined(network, unexplained, use) if unexplained.any() else ()))
     if not found.taken.any() or (undetermined.any() and not found.adjusted.any()):
-        raise InputError(" ".join([tr("No point can be determined."), *explained, *network.warnings]))
+        causes = [*doubts.tiny_deviations(network, settings), *explained, *network.warnings]
+        raise InputError(" ".join([tr("No point can be determined."), *causes]))
     adjustment = found.result(estimate, undetermined)
     notes, warnings = statements.about(adjustment, estimate)
     return replace(
@@ -132,7 +134,8 @@ def _solve_levels(whole: Task, start: Start, found: Collector, progress: Progres
         )
         if level is not None:
             if not level.state.fit.converged:
-                raise refusals.not_converged(network, level.state.fit, explain_divergence(network, start))
+                causes = [*doubts.tiny_deviations(network, whole.settings), explain_divergence(network, start)]
+                raise refusals.not_converged(network, level.state.fit, " ".join(causes))
             found.add(order, level, share.part(0.9, 1))
             estimate = level.state.fit.estimate
         del level  # frees the factor before the next is made

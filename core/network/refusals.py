@@ -61,4 +61,9 @@ def not_converged(network: Network, fit: Fit, explanation: str) -> InputError:
         count=fit.iterations,
         points=listed(network.points.ids[worst[fit.moving[worst] >= fit.moving.max() / 10]]),
     )
+    if np.isinf(fit.moving).any():
+        message += " " + tr(
+            "They have reached a place where their observations do not fix them, as on the danger circle of a "
+            "resection, or where sights meet in a straight line. Add an observation from another station."
+        )
     return InputError(f"{message} {explanation}".strip())

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from enum import IntEnum
+from math import log
 
 from ..arrays import Floats, Ints, Mask
 from .network import Network
@@ -124,3 +125,8 @@ class Adjustment:
     full_covariance: Floats | None  # of the components in `points.adjusted`, point by point
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+
+    @property
+    def beyond_chance(self) -> float:
+        """The w² that the worst of all the observations exceeds about as rarely as a single one fails its test."""
+        return self.summary.critical_w**2 + 2 * log(len(self.observations.w))

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from ..arrays import Floats, Ints, Mask
-from ..errors import InputError, listed
+from ..errors import listed
 from ..geodesy.ellipsoid import GRS80
 from ..i18n import tr
 from ..units import PPM
@@ -21,8 +20,7 @@ from .settings import Settings, Surface
 
 _SAMPLE = 2000  # distances, to give the size of their reduction
 _MOST_LISTED = 10
-_CHEAP_TO_REPEAT = 50_000  # observations
-_CLEARLY_BETTER = 0.6  # of σ₀
+_MOST_DISTORTION = 0.005  # of a projection that is meant for surveying
 _SAME_ELLIPSOID = 2.0  # m, in the semi-major axis
 
 
@@ -31,43 +29,13 @@ def about(adjustment: Adjustment, estimate: Estimate) -> tuple[list[str], list[s
     network, used = adjustment.network, adjustment.observations.status != Status.UNUSED
     notes, warnings = network.geoid.remarks(network.frame, network.observed_axes(used)[:, 0])
     notes += _defaults(network, used) + _reductions(network, estimate, used) + _rejections(adjustment)
-    warnings += _heights(adjustment, used) + _geocentric(adjustment, used)
+    warnings += _heights(adjustment, used) + _geocentric(adjustment, used) + _distortion(adjustment, used)
     if not adjustment.is_design:
         warnings += _redundancy(adjustment)
     return notes, warnings
 
 
-def doubt_surface(adjustment: Adjustment, readjust: Callable[[Network], Adjustment]) -> list[str]:
-    """A warning if the distances fit far better as grid distances than as measured ones, or the other way round."""
-    network, summary = adjustment.network, adjustment.summary
-    observations, frame = network.observations, network.frame
-    distances = observations.use & observations.of("distance")
-    surfaces = set(np.unique(observations.surface[distances]).tolist())
-    is_doubtful = summary.sigma0 > summary.sigma0_bounds[1] and len(observations) < _CHEAP_TO_REPEAT
-    if not (is_doubtful and frame.crs.is_projected and frame.curvature and len(surfaces) == 1):
-        return []
-    other = Surface.MEASURED if Surface.PROJECTION in surfaces else Surface.PROJECTION
-    use = (adjustment.observations.status != Status.UNUSED) & (adjustment.observations.status != Status.REJECTED)
-    changed = replace(observations, surface=np.full(len(observations), other), use=use)
-    points = replace(network.points, coordinates=adjustment.points.coordinates)
-    try:
-        sigma0 = readjust(replace(network, observations=changed, points=points)).summary.sigma0
-    except InputError:
-        return []
-    if not sigma0 < _CLEARLY_BETTER * summary.sigma0:
-        return []
-    return [
-        tr(
-            "The distances fit far better on another surface ({surface}): σ₀ is {other:.2f}, against {sigma0:.2f}. "
-            "Check the setting DISTANCES.",
-            surface=_surface_name(other),
-            other=sigma0,
-            sigma0=summary.sigma0,
-        )
-    ]
-
-
-def _surface_name(surface: Surface) -> str:
+def surface_name(surface: Surface) -> str:
     return (tr("the height of measurement"), tr("sea level"), tr("the ellipsoid"), tr("the projection"))[surface]
 
 
@@ -93,8 +61,8 @@ def _reductions(network: Network, estimate: Estimate, used: Mask) -> list[str]:
             notes.append(
                 tr(
                     "Horizontal distances are reduced from {source} to {target}, by {least:+.1f} to {most:+.1f} ppm.",
-                    source=_surface_name(surface),
-                    target=_surface_name(target),
+                    source=surface_name(surface),
+                    target=surface_name(target),
                     least=change.min(),
                     most=change.max(),
                 )
@@ -135,13 +103,16 @@ def _heights(adjustment: Adjustment, used: Mask) -> list[str]:
         warnings.append(tr("No point has a given height, so the heights count from an arbitrary zero."))
     level = observations.of("distance") & (observations.surface == Surface.MEASURED)
     measured = used & (level | observations.of("slope_distance"))
+    is_zero = not (np.nan_to_num(points.coordinates[:, 2]).any() or is_observed)  # a new layer's Z is 0
     at_sea = used & observations.of("distance") & (observations.surface == Surface.SEA_LEVEL)
     if at_sea.any() and not network.geoid.exists:
         warnings.append(tr("Without a geoid, distances at sea level are taken to lie on the ellipsoid."))
+    if is_arbitrary and not network.frame.is_plane:
+        measured |= used & observations.of("dx")
     if network.frame.crs.is_local or not network.frame.curvature or not measured.any():
         return warnings
     lacking = network.observed_axes(measured)[:, 0] & np.isnan(adjustment.points.coordinates[:, 2])
-    if is_arbitrary:
+    if is_arbitrary or (is_zero and not adjustment.points.adjusted[:, 2].any()):
         warnings.append(
             tr(
                 "Without heights, measured distances are reduced as if at sea level, which is 16 ppm off for each "
@@ -176,7 +147,37 @@ def _geocentric(adjustment: Adjustment, used: Mask) -> list[str]:
     return warnings
 
 
-def _redundancy(adjustment: Adjustment) -> list[str]:
-    if all(level.dof > 0 for level in adjustment.levels):
+def _distortion(adjustment: Adjustment, used: Mask) -> list[str]:
+    frame, coordinates = adjustment.network.frame, adjustment.points.coordinates
+    if not (frame.is_plane and frame.curvature and frame.crs.is_projected):
         return []
+    placed = coordinates[adjustment.network.observed_axes(used)[:, 0] & np.isfinite(coordinates[:, 0])]
+    if not len(placed):
+        return []
+    ends = frame.ellipsoid.to_geocentric(*frame.geodetic(placed[0] + [[0, 0, 0], [1, 0, 0]]), 0.0)
+    scale = 1 / float(np.linalg.norm(ends[1] - ends[0]))
+    if not abs(scale - 1) > _MOST_DISTORTION:
+        return []
+    return [
+        tr(
+            "{crs} has a scale of {scale:.3f} here, so its metres are not those on the ground. "
+            "Check the CRS, or choose one that is meant for surveying.",
+            crs=frame.crs.name,
+            scale=scale,
+        )
+    ]
+
+
+def _redundancy(adjustment: Adjustment) -> list[str]:
+    unchecked = [
+        f"{level.order:g}" if np.isfinite(level.order) else "–" for level in adjustment.levels if not level.dof > 0
+    ]
+    if not unchecked:
+        return []
+    if len(unchecked) < len(adjustment.levels):
+        message = tr(
+            "These orders have no redundancy, so their standard deviations are a priori: {orders}.",
+            orders=listed(unchecked),
+        )
+        return [message]
     return [tr("Without redundancy nothing checks the result, and its standard deviations are a priori.")]

@@ -47,7 +47,7 @@ def point_table(adjustment: Adjustment) -> Table:
     return replace(
         table,
         columns={"id": network.points.ids, **table.columns},
-        **_drawn(adjustment, Shapes.points(_vertices(adjustment))),
+        **_drawn(adjustment, Shapes.points(_with_z(adjustment, _vertices(adjustment)))),
     )
 
 
@@ -161,12 +161,22 @@ def _drawn(adjustment: Adjustment, shapes: Shapes) -> dict[str, Any]:
     """A network without any position, as levelling often is, gives tables without geometry."""
     given, adjusted = adjustment.network.points.coordinates, adjustment.points.coordinates
     is_placed = np.isfinite(given[:, 0]).any() or np.isfinite(adjusted[:, 0]).any()
-    return {"shapes": shapes if is_placed else None, "crs": adjustment.network.frame.crs.drawable.text}
+    # A site grid is adjusted without the CRS of its layer, but drawn in it.
+    crs = adjustment.network.frame.crs.drawable.text or adjustment.network.points.table.crs
+    return {"shapes": shapes if is_placed else None, "crs": crs}
 
 
 def _vertices(adjustment: Adjustment) -> Floats:
     adjusted, given = adjustment.points.coordinates, adjustment.network.points.coordinates
     return adjustment.network.frame.to_stored(np.where(np.isnan(adjusted), given, adjusted))
+
+
+def _with_z(adjustment: Adjustment, vertices: Floats) -> Floats:
+    """Points that came with Z keep it, unless one has no height: some formats would write that as 0."""
+    shapes, heights = adjustment.network.points.table.shapes, adjustment.points.coordinates[:, 2]
+    had_z = shapes is not None and np.isfinite(shapes.first()[:, 2]).any()
+    is_complete = np.isfinite(heights[np.isfinite(vertices[:, 0])]).all()
+    return np.column_stack([vertices, heights]) if had_z and is_complete else vertices
 
 
 def _names(statuses: type[IntEnum]) -> Texts:

@@ -7,8 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..errors import listed
-from ..i18n import tr, translatable
+from ..i18n import tr
 from ..network.result import Adjustment, PointStatus, Status, Summary
 from ..network.settings import Sigmas
 from ..table import Table, map_distinct
@@ -17,11 +16,13 @@ from . import palette
 from .headings import HEADINGS
 from .labels import OBSERVATION_LOOKS, POINT_LOOKS
 from .network_map import network_plot
-from .page import MOST_ROWS, Column, Level, Page, RunSettings
+from .page import MOST_ROWS, Column, Page, RunSettings
 from .plots import Plot
+from .verdict import by_suspicion, verdict
 
 _WORST = 10
 _POINT_COLUMNS = "east north lat lon height sd_east sd_north sd_height ell_a ell_b ell_az"
+_MORE_POINT_COLUMNS = "geocentric_x geocentric_y geocentric_z ellipsoidal_height d_east d_north d_height"
 _OBSERVATION_COLUMNS = "observed residual sd redundancy w blunder mdb"
 _STATUS_LABELS = {status.name.lower(): look.label for status, look in OBSERVATION_LOOKS.items()}
 _POINT_LABELS = {status.name.lower(): look.label for status, look in POINT_LOOKS.items()}
@@ -53,93 +54,6 @@ def adjustment_report(
     return page.html()
 
 
-def verdict(adjustment: Adjustment) -> tuple[Level, str, list[str]]:
-    """Whether the result can be used, and what to do next."""
-    counts = np.bincount(adjustment.observations.status, minlength=len(Status))
-    faults = _faults(adjustment, int(counts[Status.SUSPECT]))
-    doubts = _doubts(adjustment, counts)
-    if faults:
-        return "bad", tr("Do not use this result yet."), faults + doubts + _precision(adjustment)
-    if adjustment.is_design:
-        headline = tr("The plan determines every point.")
-    elif doubts or adjustment.warnings:
-        headline = tr("The network is adjusted. Read the remarks before you use it.")
-    else:
-        headline = tr("The network is adjusted, and passes every test.")
-    return "doubtful" if doubts or adjustment.warnings else "good", headline, doubts + _precision(adjustment)
-
-
-def _faults(adjustment: Adjustment, suspects: int) -> list[str]:
-    faults, summary = [], adjustment.summary
-    lost = adjustment.network.points.ids[adjustment.points.status == PointStatus.UNDETERMINED]
-    if len(lost):
-        faults.append(tr("These points are not determined: {ids}. Add observations to them.", ids=listed(lost)))
-    if suspects:
-        worst = _by_suspicion(adjustment)[0]
-        faults.append(
-            tr(
-                "Suspect observations: {count}. Check the worst first: {place}. "
-                "Correct it, or set use = 0 in its row, and adjust again.",
-                count=suspects,
-                place=adjustment.network.place(int(worst)),
-            )
-        )
-    if summary.sigma0 > summary.sigma0_bounds[1]:
-        faults.append(
-            tr(
-                "The global test fails: the residuals are {factor:.3g} times what the standard deviations promise. "
-                "Look for a blunder or a wrong fixed point, then at the standard deviations.",
-                factor=summary.sigma0,
-            )
-        )
-    return faults
-
-
-def _doubts(adjustment: Adjustment, counts: Ints) -> list[str]:
-    doubts, summary = [], adjustment.summary
-    if summary.sigma0 < summary.sigma0_bounds[0]:
-        doubts.append(
-            tr(
-                "The global test fails on the low side: the residuals are {factor:.3g} times what the standard "
-                "deviations promise. The coordinates hold; the standard deviations may be too cautious.",
-                factor=summary.sigma0,
-            )
-        )
-    if counts[Status.REJECTED]:
-        doubts.append(
-            tr("Rejected observations: {count}. Check them in the field book.", count=counts[Status.REJECTED])
-        )
-    if counts[Status.UNCHECKED]:
-        doubts.append(
-            tr(
-                "Observations that nothing checks: {count}. A blunder in one would not show; measure them twice, "
-                "or from another station.",
-                count=counts[Status.UNCHECKED],
-            )
-        )
-    return doubts
-
-
-def _precision(adjustment: Adjustment) -> list[str]:
-    variances = np.nan_to_num(np.diagonal(adjustment.points.covariance, axis1=1, axis2=2))
-    sentences = []
-    for variance, sentence in (
-        (variances[:, :2].sum(axis=1), translatable("The weakest position is that of {id}, with σ = {sd:.1f} mm.")),
-        (variances[:, 2], translatable("The weakest height is that of {id}, with σ = {sd:.1f} mm.")),
-    ):
-        if variance.any():
-            weakest = adjustment.network.points.ids[np.argmax(variance)]
-            sentences.append(tr(sentence, id=weakest, sd=1000 * np.sqrt(variance.max())))
-    return sentences
-
-
-def _by_suspicion(adjustment: Adjustment) -> Ints:
-    """Suspects first, then rejected observations, then the rest; each by the size of w."""
-    results = adjustment.observations
-    rank = np.select([results.status == Status.SUSPECT, results.status == Status.REJECTED], [0, 1], 2)
-    return np.lexsort((-np.abs(np.nan_to_num(results.w)), rank))
-
-
 def _worst_observations(page: Page, adjustment: Adjustment, residuals: Table) -> None:
     results = adjustment.observations
     if adjustment.is_design:
@@ -147,7 +61,7 @@ def _worst_observations(page: Page, adjustment: Adjustment, residuals: Table) ->
         rows: Ints = np.argsort(results.redundancy, kind="stable")[:_WORST]
     else:
         flagged = np.isin(results.status, (Status.SUSPECT, Status.REJECTED))
-        rows = _by_suspicion(adjustment)[: max(_WORST, min(int(flagged.sum()), 20 * _WORST))]
+        rows = by_suspicion(adjustment)[: max(_WORST, min(int(flagged.sum()), 20 * _WORST))]
         rows = rows[flagged[rows] | ~np.isnan(results.w[rows])]
         if not len(rows):
             return
@@ -158,24 +72,23 @@ def _worst_observations(page: Page, adjustment: Adjustment, residuals: Table) ->
 def _observation_table(page: Page, adjustment: Adjustment, residuals: Table, rows: Ints) -> None:
     count, rows = len(rows), rows[:MOST_ROWS]
     shown, observations = residuals.take(rows), adjustment.network.observations
-    row_numbers = np.zeros(len(rows), dtype=int)
-    for index, table in enumerate(adjustment.network.tables):
-        own = observations.source[rows] == index
-        row_numbers[own] = table.rows[observations.row[rows][own]]
-    page.paragraph(
-        tr(
-            "A residual is adjusted − observed. Seconds of angle are {second}.",
-            second=adjustment.settings.angle_unit.second_symbol,
-        )
-    )
+    remarks = [] if adjustment.is_design else [tr("A residual is adjusted − observed.")]
+    if observations.trait("is_angle")[rows].any():
+        remarks.append(tr("Seconds of angle: {second}", second=adjustment.settings.angle_unit.second_symbol))
+    page.paragraph(" ".join(remarks))
+    status = map_distinct(lambda name: tr(_STATUS_LABELS[name]), shown.texts("status"), object)
+    if adjustment.is_design:
+        status[shown.texts("status") == "ok"] = ""  # a plan has passed no test yet
+    several = len(np.unique(observations.source)) > 1
     columns = [
-        Column(tr("Row"), row_numbers, 0),
+        Column(tr("Table"), shown.texts("source") if several else [""] * len(rows)),
+        Column(tr("Row"), shown.columns["source_row"], 0),
         Column(tr("From"), shown.texts("from")),
         Column(tr("Back"), shown.texts("back")),
         Column(tr("To"), shown.texts("to")),
         Column(tr("Kind"), shown.texts("kind")),
         *_number_columns(shown, _OBSERVATION_COLUMNS),
-        Column(tr("Status"), map_distinct(lambda name: tr(_STATUS_LABELS[name]), shown.texts("status"), object)),
+        Column(tr("Status"), status),
     ]
     page.table(columns, np.isin(adjustment.observations.status[rows], (Status.SUSPECT, Status.REJECTED)), count=count)
 
@@ -195,6 +108,10 @@ def _points(page: Page, adjustment: Adjustment, points: Table) -> None:
         lost[rows],
         count=len(points),
     )
+    more = _number_columns(shown, _MORE_POINT_COLUMNS)
+    if not adjustment.is_design and any(np.nan_to_num(np.asarray(column.values)).any() for column in more):
+        page.paragraph(tr("Δ is adjusted − given."))
+        page.table([Column(tr("Point"), ids), *more], count=len(points))
 
 
 def _number_columns(table: Table, wanted: str) -> list[Column]:
@@ -235,7 +152,7 @@ def _summary(page: Page, adjustment: Adjustment) -> None:
             column(tr("Unknowns"), "unknowns"),
             column(tr("Datum defect"), "defect"),
             column(tr("Degrees of freedom"), "dof"),
-            column(tr("Iterations"), "iterations"),
+            Column(tr("Iterations"), [level.iterations or np.nan for level in levels], 0),
             column("χ²", "chi_square", 3),
             column("σ₀", "sigma0", 4),
             Column(tr("Global test"), [_test_outcome(level) for level in levels]),
@@ -248,7 +165,8 @@ def _summary(page: Page, adjustment: Adjustment) -> None:
         if is_scaled
         else tr("The standard deviations of the points are a priori: not scaled by σ₀.")
     )
-    page.messages([tr("CRS: {crs}.", crs=adjustment.network.frame.crs.name), *adjustment.notes, scaling])
+    crs = adjustment.network.frame.crs
+    page.messages([*([tr("CRS: {crs}.", crs=crs.name)] if crs.text else []), *adjustment.notes, scaling])
 
 
 def _test_outcome(level: Summary) -> str:

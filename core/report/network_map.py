@@ -7,6 +7,7 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..geodesy.ellipsoid import local_axes
 from ..i18n import tr
+from ..lsq import error_ellipses
 from ..network.frame import Frame
 from ..network.network import NONE
 from ..network.result import Adjustment, PointStatus, Status
@@ -42,8 +43,7 @@ def enlargement(adjustment: Adjustment, sizes: Floats) -> float:
 
 
 def ellipse_enlargement(adjustment: Adjustment) -> float:
-    covariance = adjustment.points.covariance
-    return enlargement(adjustment, 1.5 * np.sqrt(np.abs(covariance[:, 0, 0] + covariance[:, 1, 1])))
+    return enlargement(adjustment, error_ellipses(adjustment.points.covariance[:, :2, :2])[0])
 
 
 def network_plot(adjustment: Adjustment) -> Plot | None:

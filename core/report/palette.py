@@ -16,6 +16,7 @@ ELLIPSE = "#0b6fb8"
 ARROW = "#8e44ad"
 UP, DOWN = "#f0a202", "#5e3c99"  # a change of height
 SERIES = (NEW, DOUBTFUL, GOOD, ARROW, BAD, INK)
+_LARGEST_SHARE = 0.5  # of the map, for the largest shape
 
 
 def suitable_enlargement(extent: float, sizes: Floats, count: int | None = None) -> float:
@@ -27,7 +28,7 @@ def suitable_enlargement(extent: float, sizes: Floats, count: int | None = None)
     if not len(sizes) or not extent > 0:
         return 1.0
     wanted = extent * min(0.07, 0.35 / np.sqrt(count or len(sizes))) / np.percentile(sizes, 90)
-    return max(round_number(float(wanted)), 1.0)
+    return max(round_number(float(min(wanted, _LARGEST_SHARE * extent / sizes.max()))), 1.0)
 
 
 def round_number(value: float) -> float:

@@ -66,6 +66,7 @@ def read_network(
     network = replace(network, observations=observed)
     progress.advance(0.95)
     _check(network, settings)
+    _remark_on_points(given, finder.new_ids, remarks)
     return replace(network, notes=tuple(remarks.notes), warnings=tuple(remarks.warnings))
 
 
@@ -185,6 +186,25 @@ def _require_coordinates(network: Network, point: Array, axis: Array, column: st
                 place=points.table.place(int(points.row[point[which]])),
                 column=column,
                 component=tr("height") if axis[which] == 2 else tr("position"),
+            )
+        )
+
+
+def _remark_on_points(given: GivenPoints, new_ids: list[str], remarks: Remarks) -> None:
+    if new_ids and len(given.ids):
+        remarks.notes.append(
+            tr(
+                "These points are not in {table}, so they are new: {points}. If one is misspelt, correct its id.",
+                table=given.table.title,
+                points=listed(new_ids),
+            )
+        )
+    if given.weighted.any() and given.table.has("status", "d_height", "ell_a"):
+        remarks.warnings.append(
+            tr(
+                "The weighted points in {table} hold the results of an adjustment. If it had the same observations, "
+                "these now count twice: start from the original points instead.",
+                table=given.table.title,
             )
         )
 

@@ -18,6 +18,7 @@ from .remarks import Remarks
 
 _GEOCENTRIC_KINDS = ("dx", "position_x")
 _VERTICAL_ANGLES = ("zenith", "vertical_angle")
+_SITE_GRID = 100e3  # m, the largest coordinate of a grid of one's own
 
 
 def choose_frame(given: GivenPoints, observations: Observations, settings: Settings, remarks: Remarks) -> Frame:
@@ -36,7 +37,7 @@ def choose_frame(given: GivenPoints, observations: Observations, settings: Setti
         surfaces = used.surface[used.of("distance")]
         reduced = (surfaces == Surface.PROJECTION).all() if len(surfaces) else settings.distances is Surface.PROJECTION
         frame = replace(frame, bends_sights=not reduced)
-    _state_angles(frame, used, remarks)
+    _state_conventions(frame, used, remarks)
     return frame
 
 
@@ -75,6 +76,15 @@ def _crs_for(given: GivenPoints, used: Observations, settings: Settings, remarks
     on_earth = settings.model in (Model.ELLIPSOID, Model.GEOCENTRIC) or (
         settings.model is Model.AUTOMATIC and used.of("position_x").any()
     )
+    if not on_earth and settings.curvature and _is_site_grid(given, used):
+        remarks.warnings.append(
+            tr(
+                "The coordinates are small and lie outside the area of {crs}, so they are taken as a local grid, "
+                "and nothing is reduced to the projection. If that is wrong, check the CRS.",
+                crs=given.crs.name,
+            )
+        )
+        return Crs()
     if not (given.crs.is_local and on_earth):
         return given.crs
     if np.isfinite(given.coordinates[:, 0]).any() or used.of("position_east").any():
@@ -88,6 +98,16 @@ def _crs_for(given: GivenPoints, used: Observations, settings: Settings, remarks
         tr("{table} has no CRS, so WGS 84 is assumed. Set the CRS if that is wrong.", table=given.table.title)
     )
     return Crs("EPSG:4326")
+
+
+def _is_site_grid(given: GivenPoints, used: Observations) -> bool:
+    """QGIS gives a new layer the project's CRS, whose scale near its own origin would spoil every distance."""
+    crs, places = given.crs, given.coordinates[np.isfinite(given.coordinates[:, 0]), :2]
+    if not crs.is_projected or crs.is_mirrored or crs.unit != 1 or not len(places):
+        return False
+    if used.of(*_GEOCENTRIC_KINDS).any() or used.of("dh", "position_height").all():
+        return False
+    return bool(np.abs(places).max() < _SITE_GRID) and crs.share_within_area(places) == 0
 
 
 def _automatic(crs: Crs, given: GivenPoints, used: Observations) -> tuple[Model, str]:
@@ -118,12 +138,14 @@ def _possible(model: Model, crs: Crs, used: Observations, remarks: Remarks) -> M
     return Model.ELLIPSOID
 
 
-def _state_angles(frame: Frame, used: Observations, remarks: Remarks) -> None:
+def _state_conventions(frame: Frame, used: Observations, remarks: Remarks) -> None:
     if frame.bends_sights and used.of("direction", "angle").any():
         remarks.notes.append(tr("Directions and angles are corrected from arc to chord in the projection."))
     if frame.crs.is_projected and used.of("azimuth").any():
         grid, true = tr("Azimuths count from grid north."), tr("Azimuths count from true north.")
         remarks.notes.append(grid if frame.is_plane else true)
+    if frame.is_plane and used.of("dx").any():
+        remarks.notes.append(tr("In the plane model, dx, dy and dz are east, north and up, and not geocentric."))
     if used.of(*_VERTICAL_ANGLES).any():
         curved = tr(
             "Zenith angles allow for the Earth's curvature, and for refraction with k = {k:g}.", k=frame.refraction
