@@ -10,7 +10,7 @@ _SPACE = r"[ \u00a0\u202f']"
 _PLAIN = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]+)?")
 _SPACED = re.compile(rf"[+-]?[0-9]{{1,3}}({_SPACE}[0-9]{{3}})+([.,][0-9]*)?")
 _COMMA_GROUPS = re.compile(r"[+-]?[0-9]{1,3}((,[0-9]{3})+\.[0-9]*|(,[0-9]{3}){2,})")
-_POINT_GROUPS = re.compile(r"[+-]?[0-9]{1,3}(\.[0-9]{3})+,[0-9]*")
+_POINT_GROUPS = re.compile(r"[+-]?[0-9]{1,3}((\.[0-9]{3})+,[0-9]*|(\.[0-9]{3}){2,})")
 _PART = r"([0-9]+(?:[.,][0-9]*)?)"
 _MARKED = re.compile(
     rf"{_PART} *[°od度] *(?:{_PART} *(?:[′'’m分] *(?:{_PART} *(?:′′|''|\"|”|’’|s|秒)?)?)?)?",
@@ -48,7 +48,7 @@ def parse_number(text: str) -> float | None:
 
 def parse_sexagesimal(text: str) -> float | None:
     """The degrees of `12°34′56.7″`, `12-34-56.7` or `12 34 56.7 S`. None for other text."""
-    text = normalised(text)
+    text = normalised(text.replace("´", "'"))
     if len(text) > _LONGEST:
         return None
     negative = text[:1] in ("-", "S", "W") or text[-1:] in ("S", "W")

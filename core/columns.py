@@ -4,37 +4,42 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from functools import lru_cache
 
 # English, Czech and Japanese. A bare X or Y is no synonym: its meaning depends on the CRS (see `positions`).
 SYNONYMS = {
-    "id": "point_id point pt point_number point_name number name station bod číslo_bodu číslo čb 点名 点番号 点番 測点",
+    "id": "point_id point pt point_number point_name point_no number name station bod číslo_bodu číslo čb název_bodu "
+    "点名 点名称 測点名 点番号 点番 測点 名称 番号",
     "east": "easting e y_east východ 東",
     "north": "northing n x_north sever 北",
     "lat": "latitude šířka zeměpisná_šířka 緯度",
     "lon": "longitude long lng zeměpisná_délka 経度",
-    "x": "souřadnice_x x座標",
-    "y": "souřadnice_y y座標",
-    "height": "h z elevation elev výška nadmořská_výška 標高 高さ",
+    "x": "x_coord x_coordinate souřadnice_x x_jtsk x_s_jtsk x座標 座標x",
+    "y": "y_coord y_coordinate souřadnice_y y_jtsk y_s_jtsk y座標 座標y",
+    "height": "h z elevation elev výška nadmořská_výška výška_bpv bpv 標高 高さ h座標 z座標",
     "ellipsoidal_height": "h_ell elipsoidická_výška 楕円体高",
-    "fix": "fixed pevný 固定 既知点",
+    "fix": "fixed pevný pevný_bod pevné fixní 固定 固定点 既知点",
     "geoid": "geoid_height geoid_n undulation ジオイド高",
     "gravity": "tíže tíhové_zrychlení 重力",
-    "from": "from_id from_point station at stanovisko stanoviště od 器械点 測点 始点",
-    "to": "to_id to_point target foresight cíl záměra do 視準点 目標点 終点",
-    "back": "backsight zadní 後視点",
+    "from": "from_id from_point station at stanovisko stanoviště od z_bodu "
+    "器械点 機械点 観測点 測点 始点 起点 出発点 自",
+    "to": "to_id to_point target foresight cíl záměra do na_bod 視準点 目標点 前視点 終点 到着点 至",
+    "back": "backsight zadní zadní_bod 後視点",
     "direction": "dir hz směr vodorovný_směr 方向 方向観測値",
-    "set": "osnova 組",
+    "set": "osnova sada 組 セット",
     "angle": "horizontal_angle úhel vodorovný_úhel 水平角 夾角",
     "azimuth": "bearing azimut směrník 方位角 方向角",
-    "zenith": "zenith_angle zenit zenitový_úhel zenitka 天頂角",
+    "zenith": "zenith_angle zenit zenitový_úhel zenitová_vzdálenost zenitka 天頂角 天頂距離",
     "vertical_angle": "elevation_angle výškový_úhel 高度角 高低角",
-    "distance": "dist horizontal_distance hd délka vodorovná_délka vzdálenost 距離 水平距離",
-    "slope_distance": "slope_dist šikmá_délka 斜距離",
+    "distance": "dist horizontal_distance hd délka vodorovná_délka vzdálenost vodorovná_vzdálenost 距離 水平距離",
+    "slope_distance": "slope_dist šikmá_délka šikmá_vzdálenost 斜距離",
     "hi": "instrument_height from_height výška_stroje výška_přístroje 器械高",
-    "ht": "target_height to_height výška_cíle 目標高",
-    "dh": "height_difference převýšení 高低差 比高",
-    "length": "délka_oddílu 路線長",
+    "ht": "target_height to_height výška_cíle 目標高 視準高",
+    "dh": "height_difference převýšení převýšení_tam 高低差 比高",
+    "dh_back": "převýšení_zpět",
+    "length": "délka_oddílu délka_pořadu 路線長",
+    "length_km": "distance_km dist_km délka_km vzdálenost_km délka_oddílu_km 距離_km 路線長_km",
     "type": "typ 種類",
     "value": "hodnota 観測値",
     "sd": "stdev sigma standard_deviation směrodatná_odchylka střední_chyba 標準偏差",
@@ -44,6 +49,15 @@ SYNONYMS = {
     "use": "used použít 使用",
     "note": "comment remark description poznámka popis コメント 備考",
 }
+# Keys that are clear only beside others, which follow them. Hz, V and SD are how total stations name their readings.
+_IN_COMPANY: dict[str, list[tuple[str, ...]]] = {
+    "lat": [("b", "l")],
+    "lon": [("l", "b"), ("delka", "sirka")],
+    "zenith": [("v", "hz"), ("z", "hz")],
+    "slope_distance": [("sd", "hz", "v"), ("sd", "hz", "z")],
+}
+# Where a table has both, letter case tells the two heights apart.
+_BY_CASE = {"height": "H", "ellipsoidal_height": "h"}
 # Units as they may follow a name in brackets, once Unicode has made ″ two primes.
 _UNITS = {
     **{unit: unit for unit in ("m", "mm", "gon", "cc", "°", "mgal")},
@@ -51,7 +65,7 @@ _UNITS = {
     **dict.fromkeys(("deg", "dms", "度"), "°"),
     **dict.fromkeys(("′′", '"', "''", "sec", "arcsec", "秒"), "″"),
 }
-_TRAILING_UNIT = re.compile(rf"[\[(]\s*({'|'.join(_UNITS)})\s*[\])]$")
+_TRAILING_UNIT = re.compile(rf"(?:[\[(]\s*({'|'.join(_UNITS)})\s*[\])]|(?<=\w)[_ ](m|mm|gon|deg|cc))$")
 IN_METRES = (
     *("east", "north", "x", "y", "height", "ellipsoidal_height", "geoid", "hi", "ht"),
     *("distance", "slope_distance", "dh", "dh_back", "length", "dx", "dy", "dz"),
@@ -65,13 +79,23 @@ def column_key(name: str) -> str:
 
 
 def stated_unit(name: str) -> str:
-    """The unit in brackets after a column's name: m, mm, gon, cc, °, ″ or mgal. Empty for none."""
+    """The unit after a column's name, as in `dh [mm]` or `dh_mm`: m, mm, gon, cc, °, ″ or mgal. Empty for none."""
     match = _TRAILING_UNIT.search(_folded(name))
-    return _UNITS[match[1]] if match else ""
+    return _UNITS[match[1] or match[2]] if match else ""
 
 
 def _folded(name: str) -> str:
     return unicodedata.normalize("NFKD", name).casefold().strip()
+
+
+def find_column(name: str, columns: Sequence[str]) -> str | None:
+    """The first of `columns` that stands for a name of the interface, under its best key."""
+    if name in _BY_CASE and all(each in columns for each in _BY_CASE.values()):
+        return _BY_CASE[name]
+    own = {column_key(each): each for each in reversed(columns)}
+    keys = (*keys_for(name), *(keys[0] for keys in _IN_COMPANY.get(name, ()) if own.keys() >= set(keys)))
+    found = next((own[key] for key in keys if key in own), None)
+    return None if name == "sd" and found == find_column("slope_distance", columns) else found
 
 
 @lru_cache(maxsize=512)

@@ -19,7 +19,7 @@ from .errors import InputError
 from .i18n import tr
 
 _GZIP_MAGIC = b"\x1f\x8b"
-_CHUNK = 2**22
+_CHUNK = 2**20
 # RuntimeError is zipfile's word for a password, NotImplementedError for an unknown compression.
 _DAMAGE = (OSError, EOFError, ValueError, RuntimeError, zlib.error, zipfile.BadZipFile)
 
@@ -49,7 +49,7 @@ def gunzipped(content: bytes, name: str) -> bytes:
     if not content.startswith(_GZIP_MAGIC):
         return content
     with _unpacking(name), gzip.GzipFile(fileobj=io.BytesIO(content)) as stream:
-        return _bounded(cast("IO[bytes]", stream), name)
+        return _bounded(cast("IO[bytes]", stream), len(content), name)
 
 
 def zip_members(content: bytes, name: str) -> Iterator[tuple[str, bytes]]:
@@ -57,7 +57,7 @@ def zip_members(content: bytes, name: str) -> Iterator[tuple[str, bytes]]:
     with _unpacking(name), zipfile.ZipFile(io.BytesIO(content)) as archive:
         members = [member for member in archive.infolist() if not member.is_dir()]
         # zipfile never returns more than a member's stated size.
-        _check_unpacked(sum(member.file_size for member in members), name)
+        _check_unpacked(sum(member.file_size for member in members), len(content), name)
         for member in members:
             yield member.filename, archive.read(member)
 
@@ -93,27 +93,28 @@ def unwritable(path: object, cause: object) -> InputError:
     )
 
 
-def _bounded(stream: IO[bytes], name: str) -> bytes:
+def _bounded(stream: IO[bytes], packed: int, name: str) -> bytes:
     """Read a stream of unknown length. A long one is measured first, so that a bomb takes no memory."""
     head = stream.read(16 * _CHUNK)
     size = len(head)
     while chunk := stream.read(_CHUNK):
         size += len(chunk)
-        _check_unpacked(size, name)
-    _check_unpacked(size, name)
+        _check_unpacked(size, packed, name)
+    _check_unpacked(size, packed, name)
     if size == len(head):
         return head
     stream.seek(0)
     return stream.read()
 
 
-def _check_unpacked(size: int, name: str) -> None:
-    if size > limits.MAX_UNPACKED_BYTES:
+def _check_unpacked(size: int, packed: int, name: str) -> None:
+    limit = min(max(limits.FREELY_UNPACKED_BYTES, limits.MAX_PACKING_RATIO * packed), limits.MAX_UNPACKED_BYTES)
+    if size > limit:
         raise InputError(
             tr(
-                "{file} unpacks to more than the limit of {limit} MB. Check that it is the right file.",
+                "{file} unpacks to more than the limit of {limit} MB for its size. Check that it is the right file.",
                 file=name,
-                limit=limits.MAX_UNPACKED_BYTES // 2**20,
+                limit=limit // 2**20,
             )
         )
 

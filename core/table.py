@@ -9,7 +9,7 @@ import numpy as np
 
 from . import cells
 from .arrays import Array, Floats, Ints, Mask, Texts
-from .columns import IN_METRES, column_key, keys_for, stated_unit
+from .columns import IN_METRES, find_column, stated_unit
 from .errors import InputError, listed
 from .i18n import tr
 from .shapes import Shapes
@@ -57,8 +57,7 @@ class Table:
         if name in self.columns:
             return name
         taken = set(self.aliases.values())
-        own = {column_key(each): each for each in reversed(list(self.columns)) if each not in taken}
-        return next((own[key] for key in keys_for(name) if key in own), None)
+        return find_column(name, [each for each in self.columns if each not in taken])
 
     def has(self, *names: str) -> bool:
         return all(self.find(name) is not None for name in names)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import Any
 
 from qgis.core import QgsProcessingAlgorithm, QgsProcessingContext, QgsProcessingException, QgsProcessingFeedback
@@ -11,7 +12,7 @@ from ..core.i18n import tr, translatable
 from .failures import explained
 from .job import Job
 from .parameters import Parameters
-from .reading import is_table_file
+from .reading import is_table_file, unreadable
 
 GROUPS = {
     "transform": translatable("Transform"),
@@ -57,6 +58,8 @@ class Algorithm(QgsProcessingAlgorithm):
             values = value if isinstance(value, list) and value else [value]
             is_ours = definition.type() in ("source", "multilayer") and any(map(is_table_file, values))
             if not is_ours and not definition.checkValueIsAcceptable(value, context):
+                if definition.type() == "source" and isinstance(value, str) and Path(value).is_file():
+                    return False, str(unreadable(value))
                 message = tr(
                     "'{label}' ({name}) is missing or has a value that does not fit. Set it, and run again.",
                     label=definition.description(),

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from itertools import islice
+from dataclasses import dataclass
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
+from urllib.parse import parse_qsl
 
 import numpy as np
 from qgis.core import (
@@ -19,6 +21,7 @@ from qgis.core import (
     QgsVectorLayer,
     QgsWkbTypes,
 )
+from qgis.PyQt.QtCore import QUrl
 
 from ..core.arrays import Array, Ints
 from ..core.errors import InputError
@@ -29,37 +32,67 @@ from ..core.table import Table
 from .compat import holds, plain_values
 
 BATCH = 10_000  # features
-_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx")
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".prn", ".xlsx", ".sim", ".in", ".out", ".stx", ".xyz")
+_USUAL_DELIMITERS = frozenset(",;| \t")
 _KINDS: dict[Any, Kind] = {
     QgsWkbTypes.GeometryType.PointGeometry: "point",
     QgsWkbTypes.GeometryType.LineGeometry: "line",
 }
 
 
+@dataclass(frozen=True)
+class TableFile:
+    """A text table or a workbook. We read it ourselves, since QGIS guesses less of its form and makes 7 of `007`."""
+
+    path: str
+    sheet: str = ""
+    encoding: str = ""
+    is_whole: bool = True  # false where a layer adds geometry to its rows, or shows only some
+
+
+def table_file(value: object) -> TableFile | None:
+    """The file that a parameter's value names. None for a source with further options, such as a filter."""
+    path, _, sheet = value.partition("|layername=") if isinstance(value, str) else ("", "", "")
+    is_table = path.lower().removesuffix(".gz").endswith(_TABLE_SUFFIXES) and "|" not in sheet
+    return TableFile(path, sheet) if is_table and Path(path).is_file() else None
+
+
 def is_table_file(value: object) -> bool:
-    """Whether a parameter's value is the path of a text table or a workbook."""
-    path = path_and_sheet(value)[0] if isinstance(value, str) else ""
-    return path.lower().endswith(_TABLE_SUFFIXES) and Path(path).is_file()
-
-
-def path_and_sheet(source: str) -> tuple[str, str]:
-    """A source with any further option, such as a filter, has no path here."""
-    path, _, sheet = source.partition("|layername=")
-    return ("", "") if "|" in sheet else (path, sheet)
+    return table_file(value) is not None
 
 
 def unreadable(value: object) -> InputError:
-    return InputError(tr("QGIS cannot open '{source}' as a vector layer. Check the path and the format.", source=value))
-
-
-def file_behind(layer: QgsVectorLayer) -> str | None:
-    """The table file that a layer shows whole and unchanged. QGIS guesses less of such a file's form than we do."""
-    is_bare = (
-        layer.providerType() == "ogr"
-        and not (layer.isSpatial() or layer.isModified() or layer.subsetString())
-        and layer.fields().count() == layer.dataProvider().fields().count()
+    return InputError(
+        tr(
+            "QGIS cannot open '{source}' as a vector layer. Check the path, or import it as a network first.",
+            source=value,
+        )
     )
-    return layer.source() if is_bare and is_table_file(layer.source()) else None
+
+
+def file_behind(layer: QgsVectorLayer) -> TableFile | None:
+    """The table file whose cells a layer shows unchanged."""
+    if layer.isModified() or layer.dataProvider() is None or len(layer.fields()) != len(layer.dataProvider().fields()):
+        return None
+    is_whole = not (layer.isSpatial() or layer.subsetString())
+    if layer.providerType() == "delimitedtext":
+        return _delimited_file(QUrl.fromEncoded(layer.source().encode()), is_whole)
+    return table_file(layer.source()) if is_whole and layer.providerType() == "ogr" else None
+
+
+def _delimited_file(url: QUrl, is_whole: bool) -> TableFile | None:
+    """None where the user has described a form that we would not find."""
+    options = dict(parse_qsl(url.query(QUrl.ComponentFormattingOption.FullyDecoded)))
+    is_usual = (
+        options.get("type") != "regexp"
+        and options.get("useHeader", "yes").lower().startswith("y")
+        and set(options.get("delimiter", "").replace("\\t", "\t")) <= _USUAL_DELIMITERS
+    )
+    if not (is_usual and Path(url.toLocalFile()).is_file()):
+        return None
+    # These two stand there unless the user chooses.
+    encoding = "" if options.get("encoding") in ("UTF-8", "System") else options.get("encoding", "")
+    return TableFile(url.toLocalFile(), "", encoding, is_whole and options.get("skipLines", "0") == "0")
 
 
 def crs_text(crs: QgsCoordinateReferenceSystem) -> str:
@@ -89,23 +122,23 @@ def feature_batches(
 
 
 def read_source(source: QgsFeatureSource, progress: Progress, request: QgsFeatureRequest | None = None) -> Table:
-    """The attributes, with each point's position or each line's two ends."""
+    """The attributes, with each point's position or each line's vertices."""
     kind = _KINDS.get(QgsWkbTypes.geometryType(source.wkbType()))
     rows: list[list[Any]] = []
     ids: list[int] = []
-    ends: list[tuple[float, ...]] = []
+    drawn: list[list[tuple[float, float, float]]] = []
     for batch in feature_batches(source, progress, request):
         rows += [feature.attributes() for feature in batch]
         ids += [feature.id() for feature in batch]
         if kind:
-            ends += [_ends(feature.geometry(), kind, source.sourceName(), feature.id()) for feature in batch]
+            drawn += [_vertices(feature.geometry(), kind, source.sourceName(), feature.id()) for feature in batch]
     fields = list(source.fields())
     cells = zip(*rows) if rows else [()] * len(fields)
     feature_ids = np.array(ids, dtype=np.int64)
     shapes = None
     if kind:
-        vertices = np.array(ends, dtype=float).reshape(-1, 2, 3)
-        shapes = Shapes.points(vertices[:, 0]) if kind == "point" else Shapes.lines(vertices)
+        vertices = np.array(list(chain.from_iterable(drawn)), dtype=float).reshape(-1, 3)
+        shapes = Shapes.of_counts(kind, vertices, np.fromiter(map(len, drawn), int, len(drawn)))
     return Table(
         {field.name(): _column(field, plain_values(values)) for field, values in zip(fields, cells)},
         name=source.sourceName(),
@@ -116,9 +149,9 @@ def read_source(source: QgsFeatureSource, progress: Progress, request: QgsFeatur
     )
 
 
-def _ends(geometry: QgsGeometry, kind: Kind, layer: str, feature_id: int) -> tuple[float, ...]:
+def _vertices(geometry: QgsGeometry, kind: Kind, layer: str, feature_id: int) -> list[tuple[float, float, float]]:
     if geometry.isEmpty():
-        return (np.nan,) * 6
+        return []
     count = geometry.constGet().nCoordinates()
     if kind == "point" and count > 1:
         raise InputError(
@@ -128,9 +161,7 @@ def _ends(geometry: QgsGeometry, kind: Kind, layer: str, feature_id: int) -> tup
                 id=feature_id,
             )
         )
-    first = geometry.vertexAt(0)
-    last = first if count == 1 else geometry.vertexAt(count - 1)
-    return first.x(), first.y(), first.z(), last.x(), last.y(), last.z()
+    return [(vertex.x(), vertex.y(), vertex.z()) for vertex in map(geometry.vertexAt, range(count))]
 
 
 def _column(field: QgsField, values: list[Any]) -> Array:

@@ -19,7 +19,11 @@ from . import reading
 from .writing import qgis_crs
 
 if TYPE_CHECKING:
+    from ..core.formats.imported import ImportedTable
     from .job import Job
+
+# The column by which an input's sheet is found in a workbook
+_KEY_COLUMNS = {"OBSERVATIONS": ["to"], "MORE_OBSERVATIONS": ["to"], "COVARIANCES": ["covariance"]}
 
 
 class TableInputs:
@@ -32,9 +36,15 @@ class TableInputs:
 
     def read(self, name: str, value: Any, progress: Progress, in_crs: str) -> Table:
         """`value` is that of the parameter `name`, or one of its values."""
-        table = self._from_file(value)
-        if table is None:
+        layer = None if reading.is_table_file(value) else self._job.call(self._layer, value)
+        file = reading.table_file(value) if layer is None else self._job.call(reading.file_behind, layer)
+        found = None if file is None else self._from_file(name, file, progress)
+        if file is not None and found is not None and file.is_whole:
+            self._job.log(found.notes, found.warnings)
+            table = found.table if layer is None or file.sheet else self._with_feature_ids(found.table, layer)
+        else:
             table = self._job.call(self._from_features, self._features(name, value), progress, in_crs)
+            table = table if found is None else self._with_cells_of(found, table)
         return self._with_options(table) if self._has_options else table
 
     def check_aliases(self) -> None:
@@ -47,22 +57,34 @@ class TableInputs:
                 )
             )
 
-    def _from_file(self, value: Any) -> Table | None:
-        """None for what QGIS reads better: a layer with geometry, a filter or unsaved edits."""
-        from ..core.formats.tables import read_table
+    def _from_file(self, name: str, file: reading.TableFile, progress: Progress) -> ImportedTable | None:
+        """None for a file with geometry, which QGIS reads better."""
+        from ..core.formats.tables import import_table
 
-        layer = None if reading.is_table_file(value) else self._job.call(self._layer, value)
-        source = value if layer is None else self._job.call(reading.file_behind, layer)
-        if not reading.is_table_file(source):
-            return None
-        path, sheet = reading.path_and_sheet(str(source))
-        table = read_table(path, sheet=sheet)
-        if table.has("wkt"):
-            return None
-        if layer is not None and not sheet and len(table) == self._job.call(layer.featureCount):
-            table = replace(table, feature_ids=np.arange(1, len(table) + 1))
-        # A CRS that was guessed from the file's form gives way to the user's.
-        return replace(table, crs="") if self._has_options and self._job.crs("CRS") else table
+        expected = [*_KEY_COLUMNS.get(name, ()), *(column for _, column in self._aliases)]
+        crs = self._job.crs("CRS") if self._has_options else ""
+        found = import_table(file.path, file.encoding, file.sheet, crs, expected, progress)
+        return None if found.table.has("wkt") else found
+
+    def _with_feature_ids(self, table: Table, layer: QgsVectorLayer) -> Table:
+        """A layer of delimited text numbers its features by line, and GDAL by row."""
+        if len(table) != self._job.call(layer.featureCount):
+            return table
+        by_line = self._job.call(layer.providerType) == "delimitedtext"
+        return replace(table, feature_ids=table.rows if by_line else np.arange(1, len(table) + 1))
+
+    def _with_cells_of(self, found: ImportedTable, features: Table) -> Table:
+        """Features of delimited text, with the cells that stand on their lines."""
+        lines, table = features.feature_ids, found.table
+        if lines is None or not np.isin(lines, table.rows).all():
+            return features
+        notes = list(found.notes)
+        if len(lost := np.setdiff1d(table.rows, lines)):
+            notes.append(
+                tr("The layer {table} leaves out these rows: {rows}.", table=features.title, rows=listed(lost))
+            )
+        self._job.log(notes, found.warnings)
+        return replace(features, columns=table.take(np.searchsorted(table.rows, lines)).columns)
 
     def _features(self, name: str, value: Any) -> QgsFeatureSource:
         if self._job.algorithm.parameterDefinition(name).type() == "source":

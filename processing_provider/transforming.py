@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from qgis.core import QgsProjUtils, QgsWkbTypes
+from qgis.core import QgsProcessingFeatureSource, QgsProjUtils, QgsWkbTypes
 
 from ..core.arrays import Floats
 from ..core.errors import InputError, listed
@@ -16,6 +16,7 @@ from .job import Job
 from .parameters import Parameters
 from .reading import crs_text
 from .settings import grid_folder
+from .table_points import table_as_points
 
 if TYPE_CHECKING:
     from ..core.geodesy.area import Extent
@@ -38,6 +39,7 @@ def declare_common(add: Parameters, moves_points: bool = True) -> None:
     usual.choice("Z_MODE", tr("What to do with Z"), z_modes)
     usual.flag("ALLOW_APPROXIMATE", tr("Allow an approximate method if a grid is missing"))
     add.advanced.folder("GRID_FOLDER", tr("Folder with official grid files"))
+    add.advanced.table_options()
     add.layer_output("OUTPUT", tr("Transformed"))
     add.layer_output("FAILED", tr("Not transformed"), by_default=False)
     add.layer_output("DISPLACEMENTS", tr("Displacements"), "line", by_default=False)
@@ -83,12 +85,14 @@ class InputLayer:
     def __init__(self, job: Job) -> None:
         from ..core.geodesy.crs import Crs
 
-        self.job, self.source = job, job.source("INPUT")
+        self.job = job
+        self._table_points = table_as_points(job, "INPUT")  # the source lives no longer than this layer
+        self.source = (
+            job.source("INPUT")
+            if self._table_points is None
+            else job.call(QgsProcessingFeatureSource, self._table_points, job.context)
+        )
         self.name, self.fields, self.wkb_type, self.qgis_crs, self.extent = job.call(self._properties)
-        if self.wkb_type == QgsWkbTypes.Type.NoGeometry:
-            raise InputError(
-                tr("{layer} has no geometry. Make points of it with 'Create points layer from table'.", layer=self.name)
-            )
         self.crs = Crs(job.call(crs_text, self.qgis_crs))
         self.has_z = bool(QgsWkbTypes.hasZ(self.wkb_type))
         self.is_points = QgsWkbTypes.geometryType(self.wkb_type) == QgsWkbTypes.GeometryType.PointGeometry

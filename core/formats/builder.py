@@ -14,7 +14,7 @@ from ..errors import listed
 from ..i18n import tr
 from ..table import Table
 from ..units import ARCSECOND, MM, AngleUnit
-from .imported import ImportedNetwork
+from .imported import ImportedNetwork, ImportedTable
 from .text import at_line, fault
 
 Row = dict[str, Any]
@@ -59,6 +59,15 @@ class NetworkBuilder:
         """Add a row of a coordinate list, in which a point may stand twice. A file uses this or `point`."""
         self._listed.append({"id": point_id, **values})
         self._listed_lines.append(line)
+
+    def list_unnamed(self, rows: Mapping[int, Row]) -> None:
+        """Add rows, by line, that have no ids. Their notes name them if each has its own; else they are numbered."""
+        notes = [row.get("note", "") for row in rows.values()]
+        named = all(notes) and len(set(notes)) == len(notes)
+        for count, (line, row) in enumerate(rows.items(), 1):
+            self.list_point(line, row.pop("note") if named else str(count), **row)
+        if not named:
+            self.notes.append(tr("The points have no names, so they were numbered from 1."))
 
     def observe(self, line: int, start: str, end: str = "", **values: object) -> Row:
         """Add the row of an observation from `start` to `end`."""
@@ -106,6 +115,11 @@ class NetworkBuilder:
             tuple(self.notes),
             tuple(self._warning(sentence, lines) for sentence, lines in self._warnings.items()),
         )
+
+    def finish_list(self, crs: str = "") -> ImportedTable:
+        """The points alone."""
+        found = self.finish(AngleUnit.DEGREES, {}, crs)
+        return ImportedTable(found.points, found.notes, found.warnings)
 
     def _warning(self, sentence: str, lines: list[int]) -> str:
         distinct = sorted(set(lines))

@@ -11,8 +11,10 @@ import numpy as np
 
 from .. import limits
 from ..arrays import Ints
+from ..cells import parse_number
 from ..errors import InputError
 from ..i18n import tr
+from ..progress import Progress
 from .headers import SPACES, VALUES, Header, is_filler, meaning, words
 from .text import fault
 
@@ -32,21 +34,23 @@ def check_size(rows: int, columns: int, name: str) -> None:
         )
 
 
-def split_rows(lines: list[str], header: Header, name: str) -> Cells:
+def split_rows(lines: list[str], header: Header, name: str, progress: Progress) -> Cells:
     """The rows below the header, without empty lines and comments."""
     body, width = lines[header.index + 1 :], len(header.names)
     check_size(len(body), width, name)
+    progress.advance(0)
     kept = [line[:1] not in _FILLER_STARTS or not _is_no_row(line, header) for line in body]
     numbers = np.flatnonzero(kept) + header.index + 2
     body = list(compress(body, kept))
     joined = header.separator.join(body)
     if '"' not in joined and set(map(str.count, body, repeat(header.separator))) == {width - 1}:
+        progress.advance(0.3)
         flat = joined.split(header.separator)
         # Runs of spaces that line up a table are not empty cells.
         if header.separator != SPACES or _single_spaces(lines[header.index]):
             return Cells(flat, numbers)
     read = _spaced_rows if header.separator == SPACES else _quoted_rows
-    return _gathered(read(body, numbers.tolist(), header, name), width, name)
+    return _gathered(read(progress.part(0.3, 1).over(body), numbers.tolist(), header, name), width, name)
 
 
 def _single_spaces(line: str) -> bool:
@@ -81,7 +85,7 @@ def _gathered(rows: Iterator[tuple[int, list[str]]], width: int, name: str) -> C
     return Cells(flat, np.array(numbers, dtype=int))
 
 
-def _quoted_rows(body: list[str], numbers: list[int], header: Header, name: str) -> Iterator[tuple[int, list[str]]]:
+def _quoted_rows(body: Iterator[str], numbers: list[int], header: Header, name: str) -> Iterator[tuple[int, list[str]]]:
     ended = (line.rstrip(" ") + "\n" for line in body)
     reader = csv.reader(ended, delimiter=header.separator, skipinitialspace=True, strict=True)
     start = 0
@@ -95,13 +99,14 @@ def _quoted_rows(body: list[str], numbers: list[int], header: Header, name: str)
         ) from None
 
 
-def _spaced_rows(body: list[str], numbers: list[int], header: Header, name: str) -> Iterator[tuple[int, list[str]]]:
+def _spaced_rows(body: Iterator[str], numbers: list[int], header: Header, name: str) -> Iterator[tuple[int, list[str]]]:
     width = len(header.names)
     values = [index for index, column in enumerate(header.names) if meaning(column) in VALUES]
-    ends_in_note = meaning(header.names[-1]) == "note"
+    ends_in_text = meaning(header.names[-1]) in ("note", "")
     for number, line in zip(numbers, body):
         row = line.split() if '"' not in line else [word for word, _, _ in words(line)]
-        if len(row) > width and ends_in_note:
+        # A number at the start of that text may have been pushed there by a space in an earlier cell.
+        if len(row) > width and ends_in_text and parse_number(row[width - 1]) is None:
             row[width - 1 :] = [" ".join(row[width - 1 :])]
         elif len(row) != width and (placed := _under_their_names(line, header)):
             row = placed

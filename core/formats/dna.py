@@ -89,6 +89,11 @@ def _fields(record: str, edges: tuple[int, ...]) -> list[str]:
     return [record[start:end].strip() for start, end in zip(edges, edges[1:])]
 
 
+def _past_overhang(record: str, edge: int) -> int:
+    """Some versions of DynAdjust write the instrument and target heights one column too far to the right."""
+    return edge + (record[edge - 1 : edge + 1].isdigit() and not record[edge + 1 : edge + 2].strip())
+
+
 class _Reader:
     def __init__(self, name: str, layout: _Layout, lines: list[str], progress: Progress) -> None:
         self.name, self.layout, self.line_count = name, layout, len(lines)
@@ -106,15 +111,15 @@ class _Reader:
     def scalar(self, line: int, record: str) -> Scalar:
         letter = record[0].upper()
         first, second, third = _fields(record, self.layout.names)
-        length, *angle, sd, instrument, target = _fields(record, self.layout.scalar)
+        length, *angle, sd = _fields(record, self.layout.scalar[:-2])
         value = self._angle(angle, line) if letter in ANGULAR else number(length, self.name, line)
         deviation = number(sd, self.name, line) * (ARCSECOND if letter in ANGULAR else 1)
         scalar = Scalar(line, letter, (first, second, third), value, deviation, record[1:2] == "*")
         if letter not in WITH_HEIGHTS:
             return scalar
-        return replace(
-            scalar, heights=(number(instrument or "0", self.name, line), number(target or "0", self.name, line))
-        )
+        instrument, target = _fields(record, tuple(_past_overhang(record, edge) for edge in self.layout.scalar[-3:]))
+        heights = (number(instrument or "0", self.name, line), number(target or "0", self.name, line))
+        return replace(scalar, heights=heights)
 
     def directions(self, line: int, record: str) -> Iterator[Scalar]:
         """The first record counts the further ones, which name their target in the third field."""

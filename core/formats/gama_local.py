@@ -27,6 +27,10 @@ SCALARS = {
 # Our exports keep in <description> and in `extern` what the format has no field for.
 CRS_MARK, SURFACE_MARK = "Datumworks export 1, CRS ", "surface="
 _CLUSTERS = ("obs", "height-differences", "vectors", "coordinates")
+_ATTRIBUTES = {
+    *("id", "x", "y", "z", "fix", "adj", "from", "to", "bs", "fs", "rs", "val", "stdev", "dist", "dx", "dy", "dz"),
+    *("from_dh", "to_dh", "bs_dh", "fs_dh", "orientation", "extern", "dim", "band"),
+}
 _COMPASS = {"e": ("east", 1), "w": ("east", -1), "n": ("north", 1), "s": ("north", -1)}
 _VECTOR_COLUMN = dict(zip(("east", "north", "height"), VECTOR))
 _STATUS = ("", "xy", "z", "xyz", "XY", "Z", "XYZ", "XYz", "xyZ")
@@ -85,6 +89,10 @@ class _Reader:
                 self._cluster(element)
             else:
                 self.built.skip(element.line, element.tag)
+                continue
+            for each in (element, *element.children):
+                for attribute in sorted(each.attributes.keys() - _ATTRIBUTES):
+                    self.built.skip(each.line, f"{attribute}=")
 
     def _point(self, element: Element) -> dict[str, float]:
         """Merge a <point> into what is known of it, and return the coordinates that it gives."""

@@ -18,13 +18,15 @@ TEXT_COLUMNS = (
     *("id", "from", "to", "back", "set", "group", "type", "fix", "datum", "weighted", "surface", "note"),
     *("row_id", "first", "second", "first_kind", "second_kind"),
 )
+FLAG_COLUMNS = ("use", "corrected", "cross_sea", *(f"use_{name}" for name in VALUES))
 _OTHER_COLUMNS = (
     *("geocentric_x", "geocentric_y", "geocentric_z", "xi", "eta", "vx", "vy", "vz", "astronomic_lat"),
-    *("astronomic_lon", "dh_back", "length_km", "corrected", "covariance", *COVARIANCE_COLUMNS),
+    *("astronomic_lon", "prism_constant", "ppm", "covariance", *COVARIANCE_COLUMNS),
+    *("temperature", "staff_scale", "staff_expansion"),
     *(f"sd_{name}" for name in (*VALUES, "east", "north", "height")),
 )
-NAMES = tuple(dict.fromkeys((*TEXT_COLUMNS, *SYNONYMS, *VALUES, *_OTHER_COLUMNS)))
-_SEPARATORS = ("\t", ";", ",", "|", SPACES)
+NAMES = tuple(dict.fromkeys((*TEXT_COLUMNS, *SYNONYMS, *VALUES, *FLAG_COLUMNS, *_OTHER_COLUMNS)))
+_SEPARATORS = ("\t", ";", ",", "|", "，", "、", SPACES)
 _WORD = re.compile(r'"[^"]*"(?!\S)|\S+')
 _UNIT = re.compile(r"[\[(].*[\])]")
 _RULE = re.compile(r"[-=_*+|,;\s]*|(```|~~~)\w*\s*")

@@ -1,4 +1,4 @@
-"""What a reader of network files returns."""
+"""What the readers of tables and network files return."""
 
 from __future__ import annotations
 
@@ -7,6 +7,15 @@ from dataclasses import dataclass, field
 
 from ..i18n import tr
 from ..table import Table
+
+
+@dataclass(frozen=True)
+class ImportedTable:
+    """A file's table or coordinate list, with what was assumed in reading it."""
+
+    table: Table
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -13,10 +13,9 @@ import numpy as np
 from ..arrays import Floats
 from ..cells import as_text, parse_number
 from ..errors import InputError
-from ..geodesy.positions import Positions
+from ..geodesy.positions import Positions, sjtsk_crs
 from ..i18n import tr
 from ..table import Table
-from .coordinate_lists import sjtsk_crs
 from .networks import point_columns
 
 _FORMULA = re.compile(r"'*\s*[-=+@]|[\t\r]")

@@ -19,7 +19,6 @@ from ..progress import SILENT, Progress
 from ..shapes import Shapes
 from ..table import Table, map_distinct
 from ..units import AngleUnit
-from .coordinate_lists import is_japanese_plane
 from .dynadjust_files import is_dynadjust, read_dynadjust
 from .gama_g3 import read_gama_g3
 from .gama_local import read_gama_local
@@ -28,16 +27,15 @@ from .imported import ImportedNetwork
 from .plain_tables import read_plain_tables
 from .safe_xml import parse_xml, root_tag
 from .sinex import is_sinex, read_sinex
-from .tables import read_texts
-from .text import HEAD_LENGTH, encoding_of
-from .xlsx import ZIP_MAGIC
+from .tables import encoding_notes, read_texts
+from .text import HEAD_LENGTH
 
 _XML_READERS = {"gama-local": read_gama_local, "gama-xml": read_gama_local, "gnu-gama-data": read_gama_g3}
 _EMPTY_OBSERVATIONS = {"row_id": int, "from": object, "to": object, "use": int}
 _EMPTY_COVARIANCES = {"first": int, "first_kind": object, "second": int, "second_kind": object, "covariance": float}
 
 
-def read_network(
+def import_network(
     path: str | Path,
     unit: AngleUnit = AngleUnit.DEGREES,
     encoding: str = "",
@@ -50,8 +48,7 @@ def read_network(
     """
     content = read_bytes(path)
     found = _recognised(Path(path), content, unit, encoding, crs, progress)
-    if not (encoding or content.startswith(ZIP_MAGIC) or encoding_of(content).upper().startswith("UTF")):
-        found = replace(found, notes=(tr("Encoding: {encoding}.", encoding=encoding_of(content)), *found.notes))
+    found = replace(found, notes=(*encoding_notes(content, Path(path).name, encoding), *found.notes))
     if not (len(found.points) or len(found.observations) or len(found.covariances)):
         empty = tr("{file} holds no points and no observations. Check that it is the right file.", file=Path(path).name)
         raise InputError(" ".join((empty, *found.warnings[:3])))
@@ -91,18 +88,12 @@ def _recognised(
         return read_sinex(text, path.name, unit, progress)
     if is_gsi(head):
         return read_gsi(text, path.name, unit)
-    return read_plain_tables(chain([(sheet, text)], texts), path.name, unit, is_japanese_plane(Crs(crs)))
+    return read_plain_tables(chain([(sheet, text)], texts), path.name, unit, crs)
 
 
 def _with_crs(found: ImportedNetwork, chosen: str) -> ImportedNetwork:
-    """The user's CRS, else the file's own, else the one that its reader suggests."""
-    settings, warnings = dict(found.settings), found.warnings
-    own, suggested = Crs(found.points.crs), Crs(str(settings.pop("CRS", "")))
-    crs = Crs(chosen or own.text or suggested.text)
-    if crs.text and not (chosen or own.text):
-        warnings += (
-            tr("The file does not name its datum, so {crs} is assumed. Set the CRS if that is wrong.", crs=crs.name),
-        )
+    """The user's CRS, else the file's own."""
+    own, crs = Crs(found.points.crs), Crs(chosen or found.points.crs)
     if chosen and own.is_geographic and abs(own.ellipsoid.b - crs.ellipsoid.b) > 0.001:
         raise InputError(
             tr(
@@ -110,9 +101,9 @@ def _with_crs(found: ImportedNetwork, chosen: str) -> ImportedNetwork:
                 crs=crs.name,
             )
         )
-    if not crs.is_plane and "surface" in found.observations.columns and settings.get("MODEL") == 1:
+    if not crs.is_plane and "surface" in found.observations.columns and found.settings.get("MODEL") == 1:
         raise InputError(tr("The file's network is flat, but {crs} is not projected. Choose another.", crs=crs.name))
-    return replace(found, points=replace(found.points, crs=crs.text), settings=settings, warnings=warnings)
+    return replace(found, points=replace(found.points, crs=crs.text))
 
 
 def _with_new_points(points: Table, observations: Table) -> Table:

@@ -13,27 +13,24 @@ from ..i18n import tr
 from ..table import Table
 from ..units import AngleUnit
 from .builder import ANGLES, angles_in
-from .headers import NAMES, TEXT_COLUMNS, VALUES, meaning
-from .imported import ImportedNetwork
+from .headers import FLAG_COLUMNS, NAMES, TEXT_COLUMNS, VALUES, meaning
+from .imported import ImportedNetwork, ImportedTable
 from .tables import table_of_text
 
 _IDS = ("id", "from", "to", "back")
 _COORDINATES = ("east", "north", "lat", "lon", "x", "y")
-_NO_TABLE = Table({})
 
 
-def read_plain_tables(
-    texts: Iterable[tuple[str, str]], name: str, unit: AngleUnit, north_first: bool
-) -> ImportedNetwork:
+def read_plain_tables(texts: Iterable[tuple[str, str]], name: str, unit: AngleUnit, crs: str) -> ImportedNetwork:
     """A text file holds one table. A workbook may hold one of each kind, on any of its sheets."""
-    found: dict[str, ImportedNetwork] = {}
+    found: dict[str, ImportedTable] = {}
     warnings: list[str] = []
     sheets = list(texts)
     for sheet, text in sheets:
         title = f"{name} ({sheet})" if len(sheets) > 1 else name
         try:
-            part = table_of_text(text, title, north_first)
-            role = _role(part.points)
+            part = table_of_text(text, title, crs)
+            role = _role(part.table)
         except InputError as error:
             if len(sheets) == 1:
                 raise
@@ -44,21 +41,20 @@ def read_plain_tables(
     if not found:
         raise InputError(" ".join(warnings))
     points, observations, covariances = (
-        found.get(role, ImportedNetwork(_NO_TABLE, _NO_TABLE)) for role in ("points", "observations", "covariances")
+        found.get(role, ImportedTable(Table({}))) for role in ("points", "observations", "covariances")
     )
     notes = list(points.notes)
-    if len(points.points) and not points.points.has("id"):
+    if len(points.table) and not points.table.has("id"):
         warnings.append(tr("The points have no names, so they were numbered from 1."))
-    if len(observations.points):
+    if len(observations.table):
         notes.append(tr("Empty standard deviations stay empty, so that the adjustment's defaults apply."))
-    return replace(
-        points,
-        points=_points(points.points),
-        observations=_observations(observations.points, unit),
-        covariances=covariances.points,
-        settings={**points.settings, "ANGLE_UNIT": int(unit)},
-        notes=tuple(notes),
-        warnings=(*warnings, *points.warnings),
+    return ImportedNetwork(
+        _points(points.table),
+        _observations(observations.table, unit),
+        covariances.table,
+        {"ANGLE_UNIT": int(unit)},
+        tuple(notes),
+        (*warnings, *points.warnings),
     )
 
 
@@ -115,5 +111,5 @@ def _plain(table: Table, own: str, name: str, unit: AngleUnit) -> Array:
         return table.ids(name)
     if name in ANGLES:
         return angles_in(table.angles(name, unit), unit)
-    is_number = meaning(name) == name and name not in (*TEXT_COLUMNS, "value", "use", "corrected")
+    is_number = meaning(name) == name and name not in (*TEXT_COLUMNS, *FLAG_COLUMNS, "value")
     return table.numbers(name) if is_number else table.columns[own]

@@ -4,23 +4,28 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from ..arrays import Array, Floats, Ints
 from ..cells import as_text, parse_number
-from ..columns import column_key
+from ..columns import column_key, keys_for
 from ..errors import InputError, listed
 from ..files import read_bytes
+from ..geodesy.crs import Crs
 from ..i18n import tr
+from ..progress import SILENT, Progress
 from ..table import Table
-from .coordinate_lists import read_coordinate_list, read_headless_list
 from .delimited import check_size, split_rows
 from .headers import TEXT_COLUMNS, Header, find_header, meaning
-from .imported import ImportedNetwork
-from .text import HEAD_LENGTH, decode, fault
+from .headless_lists import read_czech_list, read_japanese_list
+from .imported import ImportedTable
+from .japanese_batch import is_batch, read_batch
+from .sima import is_sima, read_sima
+from .text import HEAD_LENGTH, decode, encoding_of, fault
 from .xlsx import OLD_EXCEL_MAGIC, ZIP_MAGIC, unreadable_workbook, worksheets
 
 _NOT_PLAIN = re.compile(r"[^0-9eE+\-. ]")
@@ -36,10 +41,23 @@ def read_table(path: str | Path, encoding: str = "", sheet: str = "") -> Table:
 
     Rows are numbered by line. Ids stay text. Other columns become floats where that loses nothing.
     """
-    name = Path(path).name
-    sheets = dict(read_texts(read_bytes(path), name, encoding))
+    return import_table(path, encoding, sheet).table
+
+
+def import_table(
+    path: str | Path,
+    encoding: str = "",
+    sheet: str = "",
+    crs: str = "",
+    expected: Collection[str] = (),
+    progress: Progress = SILENT,
+) -> ImportedTable:
+    """As `read_table`, with what was assumed. `crs` is the user's, and `expected` columns that mark the header."""
+    name, content = Path(path).name, read_bytes(path)
+    sheets, notes = dict(read_texts(content, name, encoding)), encoding_notes(content, name, encoding)
     if len(sheets) > 1 and not sheet:
-        sheet = next((each for each, text in sheets.items() if _has_our_columns(text)), "")
+        sheet = max(sheets, key=lambda each: _suitability(sheets[each], expected))
+        notes += (tr("Of {file}, the sheet '{sheet}' was read.", file=name, sheet=sheet),)
     if sheet and "" not in sheets and sheet not in sheets:
         raise InputError(
             tr(
@@ -49,12 +67,28 @@ def read_table(path: str | Path, encoding: str = "", sheet: str = "") -> Table:
                 found=listed(sheets),
             )
         )
-    return table_of_text(sheets.get(sheet) or next(iter(sheets.values())), name).points
+    found = table_of_text(sheets.get(sheet) or next(iter(sheets.values())), name, crs, expected, progress)
+    return replace(found, notes=(*notes, *found.notes))
 
 
-def _has_our_columns(text: str) -> bool:
+def _suitability(text: str, expected: Collection[str]) -> tuple[bool, ...]:
+    """Highest for a sheet with an expected column, then for one of points, then for any with our columns."""
     header = find_header(text[:HEAD_LENGTH].split("\n"))
-    return header is not None and header.known >= 2
+    if header is None:
+        return ()
+    return _names_any(header, expected), header.known >= 2, not _names_any(header, ["to"])
+
+
+def _names_any(header: Header, columns: Collection[str]) -> bool:
+    keys = {key for column in columns for key in keys_for(column)}
+    return not keys.isdisjoint(map(column_key, header.names))
+
+
+def encoding_notes(content: bytes, name: str, encoding: str) -> tuple[str, ...]:
+    """A note if a code page had to be guessed."""
+    if encoding or content.startswith(ZIP_MAGIC) or (guessed := encoding_of(content)).upper().startswith("UTF"):
+        return ()
+    return (tr("{file} was read as {encoding}.", file=name, encoding=guessed),)
 
 
 def read_texts(content: bytes, name: str, encoding: str = "") -> Iterator[tuple[str, str]]:
@@ -72,32 +106,46 @@ def read_texts(content: bytes, name: str, encoding: str = "") -> Iterator[tuple[
     yield from texts
 
 
-def table_of_text(text: str, name: str, north_first: bool = False) -> ImportedNetwork:
-    """Any table or coordinate list, as the `points` of the result, with what was assumed in reading it."""
-    if (found := read_coordinate_list(text, name)) is not None:
-        return found
-    lines = text.split("\n")
+def table_of_text(
+    text: str, name: str, crs: str = "", expected: Collection[str] = (), progress: Progress = SILENT
+) -> ImportedTable:
+    """Any table or coordinate list."""
+    head, lines = text[:HEAD_LENGTH], text.split("\n")
+    if is_sima(head):
+        return read_sima(lines, name)
+    if is_batch(head):
+        return read_batch(lines, name, crs)
     header = find_header(lines)
-    if (header is None or header.known < 2) and (found := read_headless_list(lines, name, north_first)) is not None:
+    is_ours = header is not None and (header.known >= 2 or _names_any(header, expected))
+    if not is_ours and (found := _headless_list(lines, header, name, Crs(crs))):
         return found
     if header is None:
         raise InputError(
             tr(
                 "{file} is in no known format, and has no header. Put a row of column names above the values, "
-                "such as id, east, north, height.",
+                "such as id, east, north, height. A Japanese list needs only its CRS.",
                 file=name,
             )
         )
-    return ImportedNetwork(_table(lines, header, name), Table({}))
+    return ImportedTable(_table(lines, header, name, progress))
 
 
-def _table(lines: list[str], header: Header, name: str) -> Table:
-    cells = split_rows(lines, header, name)
+def _headless_list(lines: list[str], header: Header | None, name: str, crs: Crs) -> ImportedTable | None:
+    if not crs.is_japanese:
+        return read_czech_list(lines, name, crs)
+    # Names that we do not know may stand for any order of the coordinates.
+    has_names = header is not None and len(header.names) >= 3 and not lines[header.index].startswith("#")
+    return None if has_names else read_japanese_list(lines, name, crs)
+
+
+def _table(lines: list[str], header: Header, name: str, progress: Progress) -> Table:
+    cells = split_rows(lines, header, name, progress.part(0.1, 0.4))
     width, flat, numbers = len(header.names), cells.flat, cells.lines
     if flat and all(cell.strip() in _METRES for cell in flat[:width]):
         flat, numbers = flat[width:], numbers[1:]
     columns: dict[str, Array] = {}
     for index, title in enumerate(header.names):
+        progress.advance(0.4 + 0.6 * index / width)
         values = flat[index::width]
         if title in columns and meaning(title):
             raise fault(name, header.index + 1, tr("Two columns are named '{column}'. Rename one.", column=title))

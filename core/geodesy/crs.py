@@ -82,6 +82,13 @@ class Crs:
     def is_krovak(self) -> bool:
         return self.is_projected and "krovak" in self._known.coordinate_operation.method_name.lower()
 
+    @property
+    def is_japanese(self) -> bool:
+        """Whether it is a plane zone of Japan, or latitude and longitude on a Japanese datum."""
+        if self.is_geographic:
+            return self._known.name.startswith(("JGD", "Tokyo"))
+        return self.is_projected and "Japan Plane Rectangular" in self._known.name
+
     @cached_property
     def krovak(self) -> Krovak | None:
         """Our own projection for a Křovák CRS. PROJ has the modified one only from 9.4."""

@@ -17,7 +17,9 @@ from .crs import Crs
 GEOCENTRIC_COLUMNS = ("geocentric_x", "geocentric_y", "geocentric_z")
 _EARTH_RADII = (6.3e6, 6.4e6)  # m, from the centre to any place that is surveyed
 # All of Czechia and Slovakia in S-JTSK, m
-_JTSK_Y, _JTSK_X = (160e3, 910e3), (930e3, 1340e3)
+_JTSK_Y, _JTSK_X = (160e3, 950e3), (920e3, 1350e3)
+_JTSK_OFFSETS = {"EPSG:5514": 0.0, "EPSG:5516": 5e6}  # m; S-JTSK/05 adds 5,000 km
+_JAPAN_LAT, _JAPAN_LON = (200000, 460000), (1220000, 1540000)  # as ddmmss
 
 
 @dataclass(frozen=True)
@@ -52,17 +54,52 @@ def read_positions(table: Table) -> Positions:
 
     horizontal = crs.from_stored(stored)
     _warn_of_stale_columns(table, crs, horizontal, warnings)
+    _warn_of_positive_krovak(table, crs, horizontal, warnings)
     for source in _column_sources(table, crs, horizontal, geocentric, from_xyz, warnings):
         missing = np.isnan(horizontal[:, 0])
         horizontal[missing] = source[missing]
-    if not crs.is_plane and (beyond := np.abs(horizontal[:, 1]) > 90.000001 * DEGREE).any():
+    if not crs.is_plane:
+        _check_latitudes(table, horizontal[:, 1])
+    return Positions(crs, horizontal, height, geocentric, tuple(warnings))
+
+
+def is_on_earth(xyz: Floats) -> bool:
+    """Whether the complete rows, read as geocentric, all lie near the Earth's surface."""
+    given = xyz[~np.isnan(xyz).any(axis=1)]
+    # No height reaches 10 km, so a large Z tells them from a northing of 6,350 km.
+    return _within(np.linalg.norm(given, axis=1), _EARTH_RADII) and bool(np.abs(given[:, 2]).max() > 10e3)
+
+
+def sjtsk_crs(one: float, other: float) -> str:
+    """The east-north CRS of S-JTSK or S-JTSK/05 in which Y and X lie, in either order and sign. Else empty."""
+    y, x = sorted((abs(one), abs(other)))
+    for crs, offset in _JTSK_OFFSETS.items():
+        if one * other > 0 and _JTSK_Y[0] < y - offset < _JTSK_Y[1] and _JTSK_X[0] < x - offset < _JTSK_X[1]:
+            return crs
+    return ""
+
+
+def assumed_sjtsk(title: str, crs: str) -> str:
+    return tr(
+        "{table} has no CRS. Its Y and X lie in S-JTSK, so {crs} is assumed. Set the CRS if that is wrong.",
+        table=title,
+        crs=crs,
+    )
+
+
+def japanese_angles(values: Floats) -> Floats:
+    """The radians of degrees, or of 36°06′13.5″ written as 360613.5. NaN for 60 or more minutes or seconds."""
+    return np.where(np.abs(values) > 360, AngleUnit.PACKED.to_radians(values / 1e4), values * DEGREE)
+
+
+def _check_latitudes(table: Table, lat: Floats) -> None:
+    if (beyond := np.abs(lat) > 90.000001 * DEGREE).any():
         raise InputError(
             tr(
                 "{place}: the latitude is beyond 90°. Check the CRS, and whether latitude and longitude are swapped.",
                 place=table.place(int(np.argmax(beyond))),
             )
         )
-    return Positions(crs, horizontal, height, geocentric, tuple(warnings))
 
 
 def _column_sources(
@@ -76,15 +113,24 @@ def _column_sources(
     if needed("east", "north") and _filled(table, "east") and (crs.is_plane or not table.has("lat", "lon")):
         yield _east_north(table, crs, warnings)
     if needed("lat", "lon") and not crs.is_local:
-        lat, lon = _complete(
-            table, ("lat", "lon"), [table.angles(name, AngleUnit.DEGREES) for name in ("lat", "lon")]
-        ).T
-        yield crs.from_geodetic(lat, lon)
+        yield crs.from_geodetic(*_lat_lon(table, warnings).T)
     if needed("x", "y") and not from_xyz and _filled(table, "x"):
         yield _x_and_y(table, crs, warnings)
     if needed() and not crs.is_local and not np.isnan(geocentric).all():
         yield crs.from_geodetic(*crs.ellipsoid.to_geodetic(geocentric)[:2])
     _refuse_half_pairs(table, horizontal)
+
+
+def _lat_lon(table: Table, warnings: list[str]) -> Floats:
+    angles = _complete(table, ("lat", "lon"), [table.angles(name, AngleUnit.DEGREES) for name in ("lat", "lon")])
+    given = angles[~np.isnan(angles[:, 0])] / DEGREE
+    if _within(given[:, 0], _JAPAN_LAT) and _within(given[:, 1], _JAPAN_LON):
+        packed = japanese_angles(np.round(angles / DEGREE, 8))
+        if np.array_equal(np.isnan(packed), np.isnan(angles)):
+            warnings.append(tr("In {table}, latitude and longitude are read as ddmmss.s.", table=table.title))
+            angles = packed
+    _check_latitudes(table, angles[:, 0])
+    return angles
 
 
 def _refuse_half_pairs(table: Table, horizontal: Floats) -> None:
@@ -120,12 +166,9 @@ def _geocentric_columns(table: Table) -> tuple[Floats, bool]:
     if any(table.has(name) for name in GEOCENTRIC_COLUMNS):
         table.require(*GEOCENTRIC_COLUMNS)
         return _numbers(table, *GEOCENTRIC_COLUMNS), False
-    if table.has("x", "y", "z") and (table.shapes is None or not table.shapes.counts.any()):
-        xyz = np.column_stack([table.numbers(name) for name in "xyz"])
-        given = xyz[~np.isnan(xyz).any(axis=1)]
-        # No height reaches 10 km, so a large Z tells them from a northing of 6,350 km.
-        if _within(np.linalg.norm(given, axis=1), _EARTH_RADII) and np.abs(given[:, 2]).max() > 10e3:
-            return _numbers(table, *"xyz"), True
+    has_xyz = table.has("x", "y", "z") and (table.shapes is None or not table.shapes.counts.any())
+    if has_xyz and is_on_earth(np.column_stack([table.numbers(name) for name in "xyz"])):
+        return _numbers(table, *"xyz"), True
     return np.full((len(table), 3), np.nan), False
 
 
@@ -139,15 +182,10 @@ def _crs_of(table: Table, stored: Floats, geocentric: Floats, warnings: list[str
         return Crs("EPSG:4326")
     if table.has("x", "y"):
         x, y = _numbers(table, "x", "y").T
-        if _within(x[~np.isnan(x)], _JTSK_X) and _within(y[~np.isnan(y)], _JTSK_Y):
-            warnings.append(
-                tr(
-                    "{table} has no CRS. Its Y and X lie in S-JTSK, so EPSG:5514 is assumed. "
-                    "Set the CRS if that is wrong.",
-                    table=table.title,
-                )
-            )
-            return Crs("EPSG:5514")
+        for crs, offset in _JTSK_OFFSETS.items():
+            if _within(x[~np.isnan(x)] - offset, _JTSK_X) and _within(y[~np.isnan(y)] - offset, _JTSK_Y):
+                warnings.append(assumed_sjtsk(table.title, crs))
+                return Crs(crs)
     return Crs()
 
 
@@ -192,9 +230,7 @@ def _x_and_y(table: Table, crs: Crs, warnings: list[str]) -> Floats:
         return crs.from_stored(xy if as_stored > as_swapped else xy[:, ::-1])
     axes = [] if crs.definition is None else crs.definition.axis_info
     swap = any(axis.abbrev == "X" and axis.direction in ("north", "south") for axis in axes[:2])
-    # Without a CRS, a header in Japanese shows whose X it is.
-    header = "".join(table.find(name) or "" for name in ("id", "x", "height"))
-    swap |= crs.is_local and any("\u3040" <= char <= "\u9fff" for char in header)
+    swap |= crs.is_local and _has_surveyors_header(table)
     warnings.append(
         tr(
             "In {table}, {north} is read as north and {east} as east. "
@@ -205,6 +241,26 @@ def _x_and_y(table: Table, crs: Crs, warnings: list[str]) -> Floats:
         )
     )
     return crs.from_stored(xy[:, ::-1] if swap else xy)
+
+
+def _has_surveyors_header(table: Table) -> bool:
+    """X is not east where Y stands before it, or where the header is Japanese."""
+    names, order = [table.find(name) or "" for name in ("x", "y", "id", "height")], list(table.columns)
+    return order.index(names[1]) < order.index(names[0]) or any("\u3040" <= char <= "\u9fff" for char in "".join(names))
+
+
+def _warn_of_positive_krovak(table: Table, crs: Crs, horizontal: Floats, warnings: list[str]) -> None:
+    """QGIS makes such geometry of a Czech list's Y and X."""
+    if crs.is_krovak and (positive := (horizontal > 0).all(axis=1)).any():
+        warnings.append(
+            tr(
+                "In {table}, the geometry has the wrong sign for {crs}, so it lies far from Czechia. "
+                "Import the list of Y and X instead. Rows: {rows}.",
+                table=table.title,
+                crs=crs.name,
+                rows=listed(table.rows[positive]),
+            )
+        )
 
 
 def _warn_of_stale_columns(table: Table, crs: Crs, horizontal: Floats, warnings: list[str]) -> None:

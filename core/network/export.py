@@ -11,7 +11,6 @@ import numpy as np
 
 from ..errors import InputError, listed
 from ..formats import list_writers
-from ..formats.coordinate_lists import is_japanese_plane
 from ..formats.dynaml_writer import DynamlWriter
 from ..formats.gama_local_writer import GamaLocalWriter
 from ..formats.text import encode
@@ -143,4 +142,4 @@ def _list(name: str, chosen: Format, points: Table, has_observations: bool, sett
 
 
 def _national_list(crs: Crs) -> Format:
-    return Format.CZECH if crs.is_krovak else Format.JAPANESE if is_japanese_plane(crs) else Format.CSV
+    return Format.CZECH if crs.is_krovak else Format.JAPANESE if crs.is_japanese and crs.is_plane else Format.CSV

@@ -40,13 +40,13 @@ class ImportNetwork(Algorithm):
         add.layer_output("OUTPUT_COVARIANCES", tr("Covariances"), "table")
 
     def process(self, job: Job) -> dict[str, Any]:
-        from ...core.formats.networks import read_network
+        from ...core.formats.networks import import_network
 
         path = job.path("INPUT")
         if path is None:
             raise InputError(tr("No file is given. Choose one."))
         unit = AngleUnit(job.choice("ANGLE_UNIT"))
-        network = read_network(path, unit, job.text("ENCODING"), job.crs("CRS"), job.progress.part(0, 0.6))
+        network = import_network(path, unit, job.text("ENCODING"), job.crs("CRS"), job.progress.part(0, 0.6))
         job.log((*network.notes, *network.summary()), network.warnings)
         job.suggested.update(network.settings)
         job.write_layer("OUTPUT_POINTS", network.points, point_style, job.progress.part(0.6, 0.7))

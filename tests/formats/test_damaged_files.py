@@ -7,7 +7,7 @@ import pytest
 
 from datumworks.core import files, limits
 from datumworks.core.errors import InputError
-from datumworks.core.formats.networks import read_network
+from datumworks.core.formats.networks import import_network
 from datumworks.core.network.export import export_network
 from support.network_files import (
     DNA_MEASUREMENTS,
@@ -36,27 +36,27 @@ SAMPLES = {
 @pytest.mark.parametrize("sample", SAMPLES)
 def test_damaged_text(saved, sample):
     saved(DNA_STATIONS, "file.stn")
-    counts = outcomes(lambda copy: read_network(saved(copy)), damaged(SAMPLES[sample].encode(), COPIES))
+    counts = outcomes(lambda copy: import_network(saved(copy)), damaged(SAMPLES[sample].encode(), COPIES))
     assert counts["read"] and counts["refused"]
 
 
 def test_a_damaged_station_file(saved):
-    counts = outcomes(lambda copy: read_network(saved(copy, "a.stn")), damaged(DNA_STATIONS.encode(), COPIES))
+    counts = outcomes(lambda copy: import_network(saved(copy, "a.stn")), damaged(DNA_STATIONS.encode(), COPIES))
     assert counts["read"] and counts["refused"]
 
 
 def test_damaged_dynaml(saved):
     saved(DNA_STATIONS, "a.stn")
-    network = read_network(saved(DNA_MEASUREMENTS, "a.msr"))
+    network = import_network(saved(DNA_MEASUREMENTS, "a.msr"))
     content = export_network("a.xml", network.points, [network.observations]).content
-    counts = outcomes(lambda copy: read_network(saved(copy, "b.xml")), damaged(content, COPIES))
+    counts = outcomes(lambda copy: import_network(saved(copy, "b.xml")), damaged(content, COPIES))
     assert counts["read"] and counts["refused"]
 
 
 def test_a_damaged_workbook(saved):
     members = workbook({"a": [["id", "east", "north"], [(7, 0), 1.5, 2.5], ["B", 3, (0.5, 1)]]}, ["000", "h:mm"])
     copies = [zipped({**members, name: copy}) for name in members for copy in damaged(members[name], COPIES // 5)]
-    counts = outcomes(lambda copy: read_network(saved(copy)), [*copies, *damaged(zipped(members), COPIES)])
+    counts = outcomes(lambda copy: import_network(saved(copy)), [*copies, *damaged(zipped(members), COPIES)])
     assert counts["read"] and counts["refused"]
 
 
@@ -72,7 +72,7 @@ def test_a_file_past_the_limit_is_refused_unread(saved):
         file.truncate(limits.MAX_FILE_BYTES + 1)
     tracemalloc.start()
     with pytest.raises(InputError, match="larger than the limit of 1024 MB"):
-        read_network(path)
+        import_network(path)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 2**20
@@ -82,16 +82,33 @@ def test_a_file_past_the_limit_is_refused_unread(saved):
 def test_an_archive_that_unpacks_past_the_limit_is_refused(saved, monkeypatch, pack):
     monkeypatch.setattr(limits, "MAX_UNPACKED_BYTES", 2**20)
     with pytest.raises(InputError, match="unpacks to more than the limit of 1 MB"):
-        read_network(saved(pack(b" " * 2**21)))
+        import_network(saved(pack(b" " * 2**21)))
+
+
+@pytest.mark.parametrize("pack", [gzip.compress, lambda content: zipped({"xl/workbook.xml": content})])
+def test_an_archive_that_swells_too_much_is_refused_in_little_memory(saved, pack):
+    path = saved(pack(bytes(limits.FREELY_UNPACKED_BYTES + 1)))
+    tracemalloc.start()
+    with pytest.raises(InputError, match="limit of 64 MB for its size"):
+        import_network(path)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < limits.FREELY_UNPACKED_BYTES * 0.6
+
+
+def test_a_damaged_japanese_list(saved):
+    content = "成果\n1,T1,2443.25,-7024.5,9,2.5\n2,T2,2444.5,-7024.0,9,3.5,杭\n".encode()
+    counts = outcomes(lambda copy: import_network(saved(copy), crs="EPSG:6677"), damaged(content, COPIES))
+    assert counts["read"] and counts["refused"]
 
 
 def test_too_many_xml_elements_are_refused_before_they_are_made(saved, monkeypatch):
     monkeypatch.setattr(limits, "MAX_XML_ELEMENTS", 10)
     with pytest.raises(InputError, match="limit of 10 XML elements"):
-        read_network(saved(gama_local()))
+        import_network(saved(gama_local()))
 
 
 @pytest.mark.parametrize("filler", ["1", " ", '"', "(", "1,"])
 def test_an_endless_cell_is_refused(saved, filler):
     with pytest.raises(InputError):
-        read_network(saved(f"from;to;direction\nA;B;1{filler * 300_000}x\n"))
+        import_network(saved(f"from;to;direction\nA;B;1{filler * 300_000}x\n"))

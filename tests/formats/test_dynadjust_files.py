@@ -3,7 +3,7 @@ import math
 import pytest
 
 from datumworks.core.errors import InputError
-from datumworks.core.formats.networks import read_network
+from datumworks.core.formats.networks import import_network
 from support.network_files import DNA_MEASUREMENTS, DNA_STATIONS, dna_cluster, dna_header, dna_scalar
 from support.reference_networks import by_id, records
 
@@ -14,7 +14,7 @@ A = 6378137.0
 def project(saved):
     def read(measurements=DNA_MEASUREMENTS, stations=DNA_STATIONS):
         saved(stations, "site.stn")
-        return read_network(saved(measurements, "site.msr"))
+        return import_network(saved(measurements, "site.msr"))
 
     return read
 
@@ -88,11 +88,11 @@ def test_the_older_layout_has_narrower_columns(project):
 def test_the_station_file_is_found_or_asked_for(saved):
     measurements = saved(DNA_MEASUREMENTS, "May.MSR")
     with pytest.raises(InputError, match=r"No station file was found for May\.MSR"):
-        read_network(measurements)
+        import_network(measurements)
     saved(DNA_STATIONS, "all.stn")
-    assert "all.stn was read too." in read_network(measurements).notes
+    assert "all.stn was read too." in import_network(measurements).notes
     saved(DNA_STATIONS, "may.STN")
-    assert "may.STN was read too." in read_network(measurements).notes
+    assert "may.STN was read too." in import_network(measurements).notes
 
 
 @pytest.mark.parametrize(
@@ -110,3 +110,12 @@ def test_the_station_file_is_found_or_asked_for(saved):
 def test_a_fault_is_named_with_its_line(project, measurements, stations, message):
     with pytest.raises(InputError, match=message):
         project(measurements, stations)
+
+
+@pytest.mark.parametrize("shift", ["", " "])
+@pytest.mark.parametrize("target", ["1.723", ""])
+def test_heights_are_read_whole_where_they_stand_a_column_late(saved, shift, target):
+    saved(DNA_STATIONS, "a.stn")
+    record = dna_scalar("S", "A", "B", length="100", heights=("1.545", target))
+    observations = import_network(saved(dna_header("MSR") + record[:99] + shift + record[99:], "a.msr")).observations
+    assert (observations.numbers("hi")[0], observations.numbers("ht")[0]) == (1.545, float(target or 0))

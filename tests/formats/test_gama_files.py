@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from datumworks.core.errors import InputError
-from datumworks.core.formats.networks import read_network
+from datumworks.core.formats.networks import import_network
 from datumworks.core.geodesy.crs import Crs
 from datumworks.core.units import AngleUnit
 from support.network_files import GAMA_G3, gama_local
@@ -17,7 +17,7 @@ AXES = {
 
 @pytest.mark.parametrize("axes", AXES)
 def test_axes_become_east_and_north(saved, axes):
-    network = read_network(saved(gama_local(axes=axes)))
+    network = import_network(saved(gama_local(axes=axes)))
     point, vector = by_id(network.points)["A"], records(network.observations)[-1]
     east, north = AXES[axes]
     assert (point["east"], point["north"], point["height"], point["fix"]) == (east, north, 5, "enh")
@@ -29,7 +29,7 @@ def test_axes_become_east_and_north(saved, axes):
 
 
 def test_defaults_fill_in_every_standard_deviation(saved):
-    network = read_network(saved(gama_local()))
+    network = import_network(saved(gama_local()))
     in_gon, in_degrees, distance, zenith, levelled, _ = records(network.observations)
     assert (in_gon["direction"], in_gon["sd_direction"]) == (90, 3.24)
     assert (in_degrees["direction"], in_degrees["sd_direction"]) == (45.5, 10)
@@ -44,26 +44,26 @@ def test_defaults_fill_in_every_standard_deviation(saved):
     ("unit", "angle", "sd"), [(AngleUnit.GON, 50.5555555556, 10 / 0.324), (AngleUnit.PACKED, 45.3, 10)]
 )
 def test_angles_come_in_the_unit_that_is_asked(saved, unit, angle, sd):
-    row = records(read_network(saved(gama_local()), unit).observations)[1]
+    row = records(import_network(saved(gama_local()), unit).observations)[1]
     assert (row["direction"], row["sd_direction"]) == pytest.approx((angle, sd))
 
 
 def test_anticlockwise_angles_turn_with_their_covariances(saved):
     body = """<obs from="A"><azimuth to="B" val="100"/><distance to="B" val="100"/><z-angle to="B" val="99"/>
         <cov-mat dim="3" band="2">100 5 7 4 0 100</cov-mat></obs>"""
-    network = read_network(saved(gama_local(body, angles="right-handed")), AngleUnit.GON)
+    network = import_network(saved(gama_local(body, angles="right-handed")), AngleUnit.GON)
     assert np.nansum(network.observations.numbers("azimuth")) == 300
     assert np.nansum(network.observations.numbers("zenith")) == 99
     assert network.covariances.numbers("covariance") == pytest.approx([-5, -7])
 
 
 def test_each_obs_has_its_own_set(saved):
-    network = read_network(saved(gama_local('<obs from="A"><direction to="B" val="0"/></obs>' * 2)))
+    network = import_network(saved(gama_local('<obs from="A"><direction to="B" val="0"/></obs>' * 2)))
     assert network.observations.texts("set").tolist() == ["1", "2"]
 
 
 def test_what_gama_would_not_use_is_named_with_its_line(saved):
-    network = read_network(saved(gama_local('<obs from="A">\n<distance to="X" val="1"/>\n<gravity/></obs>')))
+    network = import_network(saved(gama_local('<obs from="A">\n<distance to="X" val="1"/>\n<gravity/></obs>')))
     assert network.observations.numbers("use").tolist() == [0]
     assert "line 11: 'gravity' is not supported" in network.warnings[0]
     assert "line 10: A point of this observation is neither fixed nor adjusted" in network.warnings[1]
@@ -88,30 +88,30 @@ def test_what_gama_would_not_use_is_named_with_its_line(saved):
 )
 def test_a_fault_is_named_with_its_line(saved, text, message):
     with pytest.raises(InputError, match=message):
-        read_network(saved(text))
+        import_network(saved(text))
 
 
 def test_gamas_reduction_to_the_ellipsoid_is_reported(saved):
-    network = read_network(saved(gama_local().replace("<parameters", '<parameters latitude="55"')))
+    network = import_network(saved(gama_local().replace("<parameters", '<parameters latitude="55"')))
     assert "line 4: 'latitude, ellipsoid' is not supported" in network.warnings[0]
 
 
 def test_a_declared_encoding_is_honoured(saved):
     text = gama_local().replace("?>", ' encoding="iso-8859-2"?>').replace('"C"', '"Šťáva"')
-    assert "Šťáva" in read_network(saved(text.encode("iso-8859-2"))).points.ids()
+    assert "Šťáva" in import_network(saved(text.encode("iso-8859-2"))).points.ids()
 
 
 def test_a_crs_that_cannot_be_the_files_is_refused(saved):
     with pytest.raises(InputError, match=r"flat, but EPSG:4326.*is not projected"):
-        read_network(saved(gama_local()), crs="EPSG:4326")
+        import_network(saved(gama_local()), crs="EPSG:4326")
     with pytest.raises(InputError, match='Set axes-xy="sw"'):
-        read_network(saved(gama_local()), crs="EPSG:5514")
+        import_network(saved(gama_local()), crs="EPSG:5514")
     with pytest.raises(InputError, match="ellipsoid is not that of EPSG:4258"):
-        read_network(saved(GAMA_G3), crs="EPSG:4258")
+        import_network(saved(GAMA_G3), crs="EPSG:4258")
 
 
 def test_g3_points_and_blocks_of_variances(saved):
-    network = read_network(saved(GAMA_G3), AngleUnit.GON)
+    network = import_network(saved(GAMA_G3), AngleUnit.GON)
     points, (distance, zenith, levelled, height) = by_id(network.points), records(network.observations)
     assert Crs(network.points.crs).ellipsoid.a == 6377397.155
     assert [points["A"][name] for name in ("lat", "ellipsoidal_height", "xi", "eta")] == pytest.approx([60, 300, 2, 4])

@@ -1,12 +1,13 @@
 """The two algorithms in QGIS, and the adjustments of what they write."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from qgis.core import QgsProcessingException
 
-from datumworks.core.formats.networks import read_network
+from datumworks.core.formats.networks import import_network
 from datumworks.core.network.adjustment import adjust_tables
 from datumworks.core.network.export import export_network
 from datumworks.core.network.settings import Model, Settings, Sigmas
@@ -21,7 +22,6 @@ from support.reference_networks import (
     geodetic_differences,
     geodetic_expected,
     geodetic_tables,
-    records,
     table_of,
 )
 
@@ -66,7 +66,15 @@ def assert_same(rows, others, columns, tolerance=1e-6):
 
 @pytest.mark.parametrize(
     "name",
-    ["scale-cov-dms", "from-to-dh", "traverse-01-es-right", "seq-dsuloha-d", "tst-tetrahedron-3-deg", "local_3d"],
+    [
+        "scale-cov-dms",
+        "from-to-dh",
+        "traverse-01-es-right",
+        "seq-dsuloha-d",
+        "tst-tetrahedron-3-deg",
+        "local_3d",
+        "railway-survey",
+    ],
 )
 def test_gama_local_agrees_with_gama_before_and_after_an_export(run, reference, tmp_path, name):
     tables, settings = imported(run, reference / "networks" / "gama-local" / f"{name}.gkf", tmp_path, ANGLE_UNIT=1)
@@ -100,22 +108,20 @@ def geodetic_rows(network, name):
     ],
 )
 def test_published_files_agree_with_their_program_before_and_after_an_export(reference, saved, file, tolerance):
-    name, network = file.split("/")[0], read_network(reference / "networks" / "geodetic" / file)
+    name, network = file.split("/")[0], import_network(reference / "networks" / "geodetic" / file)
     export = export_network("a.xml", network.points, [network.observations], network.covariances)
-    for each in (network, read_network(saved(export.content))):
+    for each in (network, import_network(saved(export.content))):
         assert max(geodetic_differences(geodetic_rows(each, name), geodetic_expected(name))) < tolerance
 
 
 @pytest.mark.parametrize("name", ["sjtsk05-dopnul", "sjtsk05-vyberova-udrzba"])
-def test_the_czech_gnss_files_give_the_published_tables(reference, name):
-    network = read_network(reference / "networks" / "geodetic" / name / f"{name}.g3.xml")
-    points, observations, _ = geodetic_tables(name)
-    for column in ("from", "to"):
-        assert network.observations.ids(column).tolist() == observations.ids(column).tolist()
-    for column in ("dx", "dy", "dz", "cxx", "cxy", "cxz", "cyy", "cyz", "czz"):
-        np.testing.assert_allclose(network.observations.numbers(column), observations.numbers(column), rtol=1e-9)
-    ours = by_id(network.points)
-    assert all(ours[row["id"]]["fix"] == row["fix"].replace("u", "h") for row in records(points))
+def test_the_czech_gnss_files_agree_with_gama_before_and_after_an_export(reference, saved, name):
+    network = import_network(reference / "networks" / "geodetic" / name / f"{name}.g3.xml")
+    used_by_gama = geodetic_tables(name)[1].flags("use", default=True).astype(int)
+    network = replace(network, observations=network.observations.with_columns({"use": used_by_gama}))
+    export = export_network("a.xml", network.points, [network.observations])
+    for each in (network, import_network(saved(export.content))):
+        assert max(geodetic_differences(geodetic_rows(each, name), geodetic_expected(name))) < 0.01
 
 
 def test_a_workbook_gives_the_same_adjustment_imported_straight_and_exported(run, saved, tmp_path):
@@ -135,7 +141,7 @@ def test_a_projected_network_goes_to_the_ellipsoid_unchanged(saved):
     points = table_of([{"id": "A", "east": 700000, "north": 5500000, "height": 900, "fix": "enh"}], crs="EPSG:25832")
     rows = [{"from": "A", "to": "B", "azimuth": 90, "distance": 2000, "surface": "projection", "dh": 0.0}]
     export = export_network("a.xml", points, [table_of(rows)])
-    network = read_network(saved(export.content), crs="EPSG:25832")
+    network = import_network(saved(export.content), crs="EPSG:25832")
     result = adjust_tables(network.points, [network.observations], settings=Settings(Model.GEOCENTRIC))
     new = by_id(point_table(result))["B"]
     assert (new["east"], new["north"]) == pytest.approx((702000, 5500000), abs=1e-4)
@@ -144,8 +150,8 @@ def test_a_projected_network_goes_to_the_ellipsoid_unchanged(saved):
 
 def test_sets_ignored_rows_and_positions_survive_dynaml(saved):
     saved(DNA_STATIONS, "a.stn")
-    network = read_network(saved(DNA_MEASUREMENTS, "a.msr"))
-    again = read_network(saved(export_network("b.xml", network.points, [network.observations]).content, "b.xml"))
+    network = import_network(saved(DNA_MEASUREMENTS, "a.msr"))
+    again = import_network(saved(export_network("b.xml", network.points, [network.observations]).content, "b.xml"))
     assert again.observations.numbers("use").tolist() == [1, 1, 0, 1, 1, 1, 1]
     for column in set(network.observations.columns) - {"from", "to", "set", "surface", "line"}:
         ours, theirs = (np.sort(each.observations.numbers(column)) for each in (network, again))

@@ -113,6 +113,22 @@ def test_another_code_page_must_be_named(saved):
         read_table(path, "morse")
 
 
+def test_full_width_commas_separate_too(saved):
+    assert read_table(saved("ｉｄ，ｈｅｉｇｈｔ\nA，１０．５\n")).numbers("height").tolist() == [10.5]
+
+
+def test_a_last_column_of_text_may_hold_spaces_but_takes_no_displaced_number(saved):
+    assert read_table(saved("id east north kód\nA 1 2 roh plotu\n")).texts("kód").tolist() == ["roh plotu"]
+    with pytest.raises(InputError, match="line 2: The row has 5 cells"):
+        read_table(saved("id east north note\nA 742 310,4 500 fence\n"))
+
+
+def test_sd_beside_hz_and_v_is_the_slope_distance(saved):
+    table = read_table(saved("from,to,Hz,V,SD\nA,B,10,89,100.5\n"))
+    assert [table.find(name) for name in ("zenith", "slope_distance", "sd")] == ["V", "SD", None]
+    assert read_table(saved("from,to,Hz,SD\nA,B,10,2\n")).find("sd") == "SD"
+
+
 def test_rows_are_numbered_by_line(saved):
     table = read_table(saved('Title\n\nid,h,note\nA,1,"two\nlines"\n\nB,x,\n'))
     with pytest.raises(InputError, match=r"file.txt, row 7 \(B\), column 'h'"):
@@ -176,4 +192,4 @@ def test_too_many_cells_are_refused_before_they_are_made(saved, monkeypatch):
 def test_any_number_survives_any_separator(heights, separator, comma):
     cells = [repr(value).replace(".", "," if comma and separator != "," else ".") for value in heights]
     text = "\n".join(separator.join(row) for row in [("id", "height"), *(("P", cell) for cell in cells)])
-    assert table_of_text(text, "a").points.numbers("height").tolist() == heights
+    assert table_of_text(text, "a").table.numbers("height").tolist() == heights

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from datumworks.core.formats.networks import read_network
+from datumworks.core.formats.networks import import_network
 from datumworks.core.network import tables
 from datumworks.core.network.adjustment import adjust_tables
 from datumworks.core.network.settings import Model, Settings, Sigmas
@@ -33,7 +33,7 @@ GEODETIC_NETWORKS = {
 
 def adjusted_gama(reference, name):
     expected = gama_expected(name)
-    imported = read_network(reference / "networks" / "gama-local" / f"{name}.gkf", AngleUnit.GON)
+    imported = import_network(reference / "networks" / "gama-local" / f"{name}.gkf", AngleUnit.GON)
     observations = imported.observations.with_columns({"use": gama_use(imported.observations, expected)})
     sigmas = Sigmas(imported.settings["SIGMAS"])
     settings = Settings(angle_unit=AngleUnit.GON, sigmas=sigmas, curvature=False, refraction=0.0)

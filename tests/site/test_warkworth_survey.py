@@ -10,7 +10,7 @@ import re
 import numpy as np
 import pytest
 
-from datumworks.core.formats.networks import read_network
+from datumworks.core.formats.networks import import_network
 from datumworks.core.geodesy.ellipsoid import GRS80
 from datumworks.core.network import tables
 from datumworks.core.network.adjustment import adjust_tables
@@ -75,7 +75,7 @@ def rough_points(folder):
 
 def test_the_full_covariance_comes_closer_to_both_published_ties(reference):
     folder = reference / "ties/warkworth2015"
-    gnss, published = (read_network(folder / file) for file in ("APS150750.SNX", "output/WARK2015LT.SNX"))
+    gnss, published = (import_network(folder / file) for file in ("APS150750.SNX", "output/WARK2015LT.SNX"))
     expected = dict(zip(published.points.ids(), columns(published.points, *(f"geocentric_{axis}" for axis in "xyz"))))
     adjustment = adjust_tables(
         table_of(list(rough_points(folder)), crs="EPSG:4167"),

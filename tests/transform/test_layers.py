@@ -221,6 +221,8 @@ def test_mistakes_are_named(by_key, crs, parameters, message):
         by_key(points([(15, 50)], crs), **parameters)
 
 
-def test_a_table_is_refused_with_advice(by_key):
+def test_a_table_needs_coordinates_and_a_crs(by_key):
     with pytest.raises(QgsProcessingException, match="no geometry"):
+        by_key(make_layer([{"id": "A"}]))
+    with pytest.raises(QgsProcessingException, match="has no CRS"):
         by_key(make_layer([{"x": 15, "y": 50}]))

@@ -9,7 +9,8 @@ import numpy as np
 
 from ...arrays import Array, Floats, Ints, Mask
 from ...columns import column_key
-from ...errors import InputError
+from ...errors import InputError, listed
+from ...formats.headers import NAMES
 from ...i18n import tr
 from ...progress import Progress
 from ...table import Table, map_distinct
@@ -23,6 +24,7 @@ from .values import ValueReader, Values
 
 _POINT_COUNTS = np.array([kind.points for kind in KINDS])
 _FAULTY = -1
+_BOOKKEEPING = ("fid", "line")
 _HAVE_FACES = ("direction", "azimuth", "astronomic_azimuth")
 
 
@@ -54,6 +56,7 @@ class ObservationReader:
         use = table.flags("use", default=True) if table.has("use") else np.ones(len(table), dtype=bool)
         reader = ValueReader(table, self._settings.angle_unit, use, self._kinds, self._is_plan, self._remarks)
         values = reader.read()
+        self._name_unknown_columns(table)
         progress.advance(0.3)
         start, end, back = self._ends(table, values, use, progress.part(0.3, 0.7))
         row = values.row
@@ -86,6 +89,14 @@ class ObservationReader:
         return replace(
             observations, value=self._corrected(reader, observations, self._in_first_face(observations, table))
         )
+
+    def _name_unknown_columns(self, table: Table) -> None:
+        """A misspelt name must not drop its values unseen."""
+        known = {*map(table.find, NAMES), *table.aliases.values(), *_BOOKKEEPING}
+        if unknown := [name for name in table.columns if name not in known]:
+            self._remarks.notes.append(
+                tr("In {table}, these columns were not used: {columns}.", table=table.title, columns=listed(unknown))
+            )
 
     def _ends(self, table: Table, values: Values, use: Mask, progress: Progress) -> list[Ints]:
         counts, ends = _POINT_COUNTS[values.kind], []
@@ -204,7 +215,18 @@ def _routes(reader: ValueReader, values: Values) -> Floats:
     is_dh = np.isin(values.kind, codes_of("dh"))
     levelled[values.row[is_dh]], weighed[values.row[is_dh & np.isnan(values.sd)]] = True, True
     route = np.full(len(levelled), np.nan)
-    for column, unit in (("length", 1.0), ("length_km", 1000.0)):
+    columns, table = {"length": 1.0, "length_km": 1000.0}, reader.table
+    # Délka and 距離 mean both. Where distances are not adjusted, they can only be these lengths.
+    if "distance" not in reader.wanted and table.has("distance") and not any(map(table.has, columns)):
+        columns = {"distance": 1.0}
+        reader.remarks.warnings.append(
+            tr(
+                "In {table}, the column '{column}' is read as the length of the sections, in metres.",
+                table=table.title,
+                column=table.find("distance"),
+            )
+        )
+    for column, unit in columns.items():
         _positive(reader, column, weighed & np.isnan(route))
         route = np.where(np.isnan(route), reader.numbers(column, levelled) * unit, route)
     return np.where(route > 0, route, np.nan)
