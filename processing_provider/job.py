@@ -12,6 +12,7 @@ from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsField,
     QgsFields,
+    QgsMapLayer,
     QgsProcessingAlgorithm,
     QgsProcessingContext,
     QgsProcessingFeatureSource,
@@ -104,7 +105,10 @@ class Job:
         return str(self.value(self.algorithm.parameterAsString, name) or "").strip()
 
     def path(self, name: str) -> Path | None:
-        path = self.value(self.algorithm.parameterAsFile, name)
+        """A script may pass a grid as the layer that shows it."""
+        given = self.parameters.get(name)
+        is_layer = isinstance(given, QgsMapLayer)
+        path = self.call(given.source) if is_layer else self.value(self.algorithm.parameterAsFile, name)
         return Path(path) if path else None
 
     def crs(self, name: str) -> str:

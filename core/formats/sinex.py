@@ -58,6 +58,10 @@ def read_sinex(
         warnings.append(
             tr("These stations have no variance, so they are fixed: {ids}.", ids=listed(points["id"][fixed]))
         )
+    if _is_constrained(blocks["SOLUTION/ESTIMATE"]):
+        warnings.append(
+            tr("The solution has a priori constraints. They are not removed, so it brings its own datum and strain.")
+        )
     if others:
         warnings.append(tr("Parameters of these types were left out: {types}.", types=listed(sorted(others))))
     return ImportedNetwork(
@@ -111,6 +115,11 @@ def _estimates(lines: list[Line], name: str) -> tuple[dict[_Key, _Station], Floa
             raise fault(name, position, tr("This parameter or its index is given twice. Remove one of the lines."))
     _check_stations(stations, name)
     return stations, deviations, others
+
+
+def _is_constrained(estimates: list[Line]) -> bool:
+    """The constraint code of a parameter is 0 for tight, 1 for significant and 2 for none."""
+    return any(line[7:13].strip() in _POSITION_TYPES and line[45:46] in ("0", "1") for _, line in estimates)
 
 
 def _check_stations(stations: dict[_Key, _Station], name: str) -> None:

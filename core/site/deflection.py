@@ -5,20 +5,24 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.optimize import brentq
 
 from ..arrays import Floats, Mask
 from ..errors import InputError, listed
+from ..geodesy.ellipsoid import MEAN_RADIUS
+from ..geodesy.false_degrees import geographic_geometry, spread
 from ..geodesy.positions import read_positions
 from ..grids.model import GridModel
 from ..i18n import tr
 from ..table import Table
 from ..units import ARCSECOND, MM, AngleUnit, wrapped
 from .conversion import datum_warnings, require_place_on_earth
-from .points import EARTH_RADIUS, SitePoints, read_points
+from .points import SitePoints, read_points
 from .precision import read_deviations
 from .spaces import Geometry, space_at
 
 _LARGEST = 120 * ARCSECOND  # no deflection on Earth reaches it
+_WIDEST_IN_DEGREES = 2.0  # no plane fits the geoid over 400 km
 _IN_LINE = 0.01  # width over length
 _USEFUL = 5 * ARCSECOND  # a standard deviation beyond which a geoid model does better
 
@@ -48,7 +52,7 @@ def from_geoid(table: Table, geoid: GridModel, deviation: float = ARCSECOND) -> 
     points = read_points(table)
     if geoid.is_geographic:
         require_place_on_earth(points)
-    spacing = min(min(grid.spacing) for grid in geoid.grids) * (EARTH_RADIUS if geoid.is_geographic else 1)
+    spacing = min(min(grid.spacing) for grid in geoid.grids) * (MEAN_RADIUS if geoid.is_geographic else 1)
     values = np.column_stack([-_slope(points, geoid, spacing, towards) for towards in ((0, 1), (1, 0))])
     covered = ~np.isnan(values.sum(axis=1))
     if not covered.any():
@@ -64,15 +68,16 @@ def from_geoid(table: Table, geoid: GridModel, deviation: float = ARCSECOND) -> 
 def from_heights(table: Table) -> Deflection:
     """Minus the slope of a plane through the geoid heights, `ellipsoidal_height` − `height`."""
     table.require("ellipsoidal_height")
-    points = read_points(table)
-    levelled = read_positions(table).height
+    points = read_points(table, spread(geographic_geometry(table)) > _WIDEST_IN_DEGREES)
+    levelled = read_positions(table if not points.crs.is_local else replace(table, crs="")).height
     geoid = table.numbers("ellipsoidal_height") - levelled
     used = points.is_placed & ~np.isnan(geoid)
     design = np.column_stack([-_east_and_north(points, used)[:, ::-1], np.ones(used.sum())])
     of_gnss, of_levelling = (read_deviations(table, name, MM)[used] for name in ("sd_ellipsoidal_height", "sd_height"))
     deviations = np.hypot(np.nan_to_num(of_gnss), np.nan_to_num(of_levelling))
-    # The GNSS heights hold nearly all of the error, so the levelling's alone would make false weights.
-    is_weighted = bool((deviations > 0).all() and not np.isnan(of_gnss).any())
+    is_weighted = bool((deviations > 0).all())
+    if is_weighted and np.isnan(of_gnss).any():
+        deviations = _with_common_scatter(design, geoid[used], deviations)
     inverse = np.linalg.pinv(design / deviations[:, None]) / deviations if is_weighted else np.linalg.pinv(design)
     residuals = design @ inverse @ geoid[used] - geoid[used]
     scale = _scale(residuals, deviations if is_weighted else None, len(residuals) - 3)
@@ -85,6 +90,9 @@ def from_heights(table: Table) -> Deflection:
         site_deviations,
         used,
     )
+    if is_weighted and len(residuals) == 3 and np.isnan(of_gnss).any():
+        warning = tr("The precision leaves out the errors of the GNSS heights. Add sd_ellipsoidal_height, or points.")
+        result = replace(result, warnings=(*result.warnings, warning))
     worst = int(np.argmax(np.abs(residuals)))
     note = tr(
         "The largest residual is {size} mm, at {id}.", size=f"{residuals[worst] / MM:.1f}", id=points.ids[used][worst]
@@ -146,6 +154,18 @@ def _east_and_north(points: SitePoints, used: Mask) -> Floats:
     raise InputError(
         tr("The slope of the geoid needs three points with both heights that are not in line. Add a point to one side.")
     )
+
+
+def _with_common_scatter(design: Floats, values: Floats, deviations: Floats) -> Floats:
+    """Add the error that the residuals show beyond the stated ones. GNSS heights hold far more than levelled ones."""
+
+    def excess(scatter: float) -> float:
+        roots = 1 / np.hypot(deviations, scatter)
+        weighted = design * roots[:, None]
+        residuals = weighted @ np.linalg.lstsq(weighted, values * roots, rcond=None)[0] - values * roots
+        return float(residuals @ residuals) - max(len(values) - 3, 1)
+
+    return deviations if excess(0) <= 0 else np.hypot(deviations, brentq(excess, 0, 2 * np.ptp(values)))
 
 
 def _scale(residuals: Floats, deviations: Floats | None, dof: int) -> Floats:

@@ -13,13 +13,13 @@ from ..cells import normalised
 from ..errors import InputError, listed
 from ..geodesy.crs import Crs
 from ..geodesy.ellipsoid import local_axes
-from ..geodesy.positions import GEOCENTRIC_COLUMNS, Positions, read_positions
+from ..geodesy.false_degrees import read_as_metres
+from ..geodesy.positions import GEOCENTRIC_COLUMNS, Positions, is_on_earth, read_positions
 from ..i18n import tr
 from ..shapes import Shapes
 from ..table import Table
 from ..units import DEGREE, MM, wrapped
 
-EARTH_RADIUS = 6_371_000.0  # m; the mean is enough for a site
 _SAME_PLACE = 2 * MM
 
 
@@ -147,16 +147,23 @@ class SitePoints:
         return self.table if self.table.shapes is not None and self.table.shapes.counts.any() else self.drawn()
 
 
-def read_points(table: Table) -> SitePoints:
-    """A table without ids has its row numbers for them."""
+def read_points(table: Table, in_metres: bool = False) -> SitePoints:
+    """A table without ids has its row numbers for them. `in_metres` disregards a geographic CRS."""
     if not len(table):
         raise InputError(tr("{table} has no rows. Check the filter and the selection.", table=table.title))
-    positions = read_positions(table)
+    positions = read_as_metres(table) if in_metres else read_positions(table)
     if positions.crs.is_local and np.isnan(positions.height).all() and not np.isnan(positions.geocentric).all():
         # The geometry is only a sketch, and the columns hold the coordinates.
         positions = read_positions(replace(table, shapes=None, crs=""))
     geocentric, stale = _current_geocentric(positions)
     warnings = list(positions.warnings)
+    if positions.crs.is_local and is_on_earth(np.column_stack([positions.horizontal, positions.height])):
+        message = tr(
+            "{table} has no CRS, so east, north and height stand for its X, Y and Z. "
+            "If those are geocentric, set a geocentric CRS.",
+            table=table.title,
+        )
+        warnings.append(message)
     if stale.any():
         message = tr(
             "In {table}, the geocentric columns differ from the other coordinates, which are used. Rows: {rows}.",
@@ -173,20 +180,6 @@ def read_points(table: Table) -> SitePoints:
     ids = table.ids() if table.has("id") else table.rows.astype(str).astype(object)
     height = np.where(np.isnan(positions.height), ellipsoidal, positions.height)
     return SitePoints(table, ids, positions.crs, horizontal, height, ellipsoidal, geocentric, tuple(warnings))
-
-
-def geographic_geometry(table: Table) -> Floats:
-    """The stored x and y of the points of a layer with a geographic CRS. None of any other table."""
-    if table.shapes is None or not Crs(table.crs).is_geographic:
-        return np.zeros((0, 2))
-    return table.shapes.vertices[:, :2]
-
-
-def read_site_frame(table: Table) -> SitePoints:
-    """For geometry in metres under a geographic CRS, which QGIS gives to many layers that have none."""
-    points = read_points(replace(table, crs=""))
-    warning = tr("The coordinates of {table} cannot be degrees, so its CRS is ignored.", table=table.title)
-    return replace(points, warnings=(warning, *points.warnings))
 
 
 def rows_in(ids: Texts, others: Texts) -> Ints:

@@ -11,9 +11,9 @@ import numpy as np
 from ..arrays import Floats
 from ..errors import InputError
 from ..formats.solution import Frame, Solution
-from ..geodesy.ellipsoid import local_axes
+from ..geodesy.ellipsoid import MEAN_RADIUS, local_axes
 from ..i18n import tr
-from .points import EARTH_RADIUS, SitePoints, true_axes
+from .points import SitePoints, true_axes
 
 
 class Geometry(IntEnum):
@@ -114,4 +114,4 @@ Space = Union[PlaneSpace, EarthSpace]
 def space_at(points: SitePoints, origin: int, geometry: Geometry) -> Space:
     if geometry is Geometry.GEODETIC:
         return EarthSpace(points, origin)
-    return PlaneSpace(points, origin, 1 / EARTH_RADIUS if geometry is Geometry.LEVEL else 0.0)
+    return PlaneSpace(points, origin, 1 / MEAN_RADIUS if geometry is Geometry.LEVEL else 0.0)

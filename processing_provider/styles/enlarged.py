@@ -9,21 +9,26 @@ from qgis.core import (
     QgsExpressionContextUtils,
     QgsGeometryGeneratorSymbolLayer,
     QgsLineSymbol,
+    QgsProperty,
     QgsRuleBasedRenderer,
     QgsSymbol,
+    QgsSymbolLayer,
     QgsVectorLayer,
     QgsVectorSimplifyMethod,
 )
 from qgis.PyQt.QtGui import QColor
 
+from ...core.geodesy.ellipsoid import MEAN_RADIUS
 from ...core.i18n import tr
 from ...core.report import palette
+from ...core.units import DEGREE, MM
 from . import Style
 from .symbols import tinted_fill
 
 VARIABLE = "datumworks_enlargement"
 FACTOR = f"to_real(@{VARIABLE})"
 _IS_FEATURE = "$id > -1e18"  # the legend draws its patch as a feature without an id, and must not enlarge that
+_HEAD_LENGTH, _HEAD_THICKNESS = 2.2, 0.9  # mm on paper
 _IN_LABEL = re.compile(r" ×[0-9.e+]+$")
 
 
@@ -48,7 +53,7 @@ def enlarged(factor: float, *rules: tuple[str, str, str, QgsSymbol]) -> Style:
                 {"geometryModifier": f"if({_IS_FEATURE}, {geometry}, $geometry)"}
             )
             generator.setSymbolType(drawn.type())
-            generator.setSubSymbol(drawn.clone())
+            generator.setSubSymbol(_with_fitting_head(drawn, layer))
             symbol = QgsSymbol.defaultSymbol(layer.geometryType())
             symbol.changeSymbolLayer(0, generator)
             root.appendChild(QgsRuleBasedRenderer.Rule(symbol, filterExp=condition, label=label))
@@ -60,6 +65,23 @@ def enlarged(factor: float, *rules: tuple[str, str, str, QgsSymbol]) -> Style:
         set_enlargement(layer, factor)
 
     return style
+
+
+def _with_fitting_head(drawn: QgsSymbol, layer: QgsVectorLayer) -> QgsSymbol:
+    """A copy in which an arrow's head takes at most half of its length. QGIS draws a longer head as a blob."""
+    symbol = drawn.clone()
+    shaft = symbol.symbolLayer(0)
+    if shaft.layerType() == "ArrowLine":
+        metres = MEAN_RADIUS * DEGREE if layer.crs().isGeographic() else 1
+        on_paper = f"length($geometry) * {metres / MM:.0f} / @map_scale"
+        share = f"if({_IS_FEATURE} AND @map_scale > 0, min(1, {on_paper} / {2 * _HEAD_LENGTH}), 1)"
+        keys = QgsSymbolLayer.Property
+        for key, size in (
+            (keys.PropertyArrowHeadLength, _HEAD_LENGTH),
+            (keys.PropertyArrowHeadThickness, _HEAD_THICKNESS),
+        ):
+            shaft.setDataDefinedProperty(key, QgsProperty.fromExpression(f"{size} * {share}"))
+    return symbol
 
 
 def enlargement(layer: QgsVectorLayer) -> float | None:
@@ -84,8 +106,8 @@ def arrow(colour: str) -> QgsLineSymbol:
     shaft.setIsCurved(False)
     shaft.setArrowWidth(0.45)
     shaft.setArrowStartWidth(0.45)
-    shaft.setHeadLength(2.2)
-    shaft.setHeadThickness(0.9)
+    shaft.setHeadLength(_HEAD_LENGTH)
+    shaft.setHeadThickness(_HEAD_THICKNESS)
     shaft.setColor(QColor(colour))
     shaft.subSymbol().symbolLayer(0).setStrokeColor(QColor(0, 0, 0, 0))
     symbol = QgsLineSymbol()

@@ -63,7 +63,7 @@ def moved_points(layer: QgsVectorLayer) -> None:
 
 
 def movement_arrows(factor: float) -> Style:
-    """What is not significant is mostly shorter than an arrow's head, so it is a plain line."""
+    """Only what is significant gets a head, so that it stands out."""
     return enlarged.enlarged(
         factor,
         (tr("Not significant"), "significant_horizontal IS NOT 1", enlarged.FROM_START, line(palette.INK, 0.25)),

@@ -5,6 +5,7 @@ import pytest
 
 from datumworks.core.errors import Cancelled, InputError
 from datumworks.core.progress import Progress
+from datumworks.core.table import Table
 from datumworks.core.transform.fitting import FitSettings, fit_transformation
 from support.fitting import (
     AFFINE,
@@ -22,7 +23,9 @@ from support.fitting import (
     noisy,
     scattered,
     table,
+    through,
 )
+from support.sites import on_earth
 
 
 def rejected(fit):
@@ -50,6 +53,41 @@ def test_false_points_in_a_small_set_do_not_hide_each_other(model, count, false)
     assert not rejected(fitted(old, new, model, screen=True))
     new[:false] += 0.3 * np.column_stack([np.cos(np.arange(false)), np.sin(np.arange(false))])
     assert rejected(fitted(old, new, model, screen=True)) == set(range(false))
+
+
+SQUARE = np.array([[0.0, 0], [1000, 0], [1000, 1000], [0, 1000]])
+ONE_FALSE = SQUARE + np.array([[0.3, 0], [0.007, -0.004], [-0.008, 0.006], [0.003, 0.009]])
+
+
+def test_a_point_that_three_others_cannot_prove_false_is_named():
+    fit = fitted(SQUARE, ONE_FALSE, screen=True)
+    assert not rejected(fit)
+    assert "too few to prove them false: 0." in fit.warnings[0]
+
+
+@pytest.mark.parametrize(("sd", "expected"), [(10.0, {0}), (100.0, set())])
+def test_stated_standard_deviations_give_few_points_their_scale(sd, expected):
+    assert rejected(fitted(SQUARE, table(ONE_FALSE, sd=np.full(4, sd)), screen=True)) == expected
+
+
+def test_ids_that_name_other_points_do_not_pass_in_silence():
+    old = scattered(30)
+    assert "Check the ids" in fitted(old, np.roll(old, 1, axis=0), screen=True).warnings[-1]
+
+
+def test_metres_under_the_default_crs_are_fitted_as_metres():
+    old = scattered(10)
+    fit = fitted(table(old, "EPSG:4326"), table(old + 5, "EPSG:4326"))
+    np.testing.assert_allclose(through(fit.pipeline, old)[:, :2], old + 5, rtol=0, atol=1e-6)
+    assert "cannot be degrees" in fit.warnings[0]
+
+
+def test_tables_of_geocentric_columns_give_a_geocentric_pipeline():
+    old = on_earth(np.column_stack([scattered(8), np.arange(8) * 30]), 50, 15, 300)
+    new = old + np.array([570.8, 85.7, 462.8])
+    names = ("geocentric_x", "geocentric_y", "geocentric_z")
+    fit = fitted(*(Table({"id": np.arange(8), **dict(zip(names, xyz.T))}) for xyz in (old, new)), SHIFTS)
+    np.testing.assert_allclose(through(fit.pipeline, old), new, rtol=0, atol=1e-6)
 
 
 def test_two_exchanged_ids_cost_only_those_points():

@@ -198,6 +198,31 @@ def test_three_points_without_standard_deviations_have_no_precision():
     assert "precision is unknown" in result.warnings[0]
 
 
+def square(geoid, crs="", **more):
+    """The corners of 2 km by 2 km: south-west, south-east, north-west, north-east."""
+    corners = np.array([[0.0, 0], [2000, 0], [0, 2000], [2000, 2000]])[: len(geoid)]
+    heights = {"height": np.zeros(len(geoid)), "ellipsoidal_height": np.array(geoid, dtype=float)}
+    return Table({**heights, **more}, shapes=Shapes.points(corners), crs=crs)
+
+
+def test_heights_in_a_site_frame_under_the_default_crs():
+    result = deflection.from_heights(square([0, 0, 0.1, 0.1], "EPSG:4326"))
+    np.testing.assert_allclose(result.of_site, [-0.1 / 2000, 0], atol=1e-12)
+    assert "cannot be degrees" in result.warnings[0]
+
+
+@pytest.mark.parametrize(("twist", "sd"), [(0, 0.02), (0.025, 0.05)])
+def test_the_precision_from_heights_is_that_of_sd_height_or_of_a_larger_scatter(twist, sd):
+    result = deflection.from_heights(square([twist, -twist, -twist, twist], sd_height=np.full(4, 20.0)))
+    np.testing.assert_allclose(result.site_deviations, sd / 2000, rtol=1e-6)
+
+
+def test_three_points_with_sd_height_say_what_their_precision_leaves_out():
+    result = deflection.from_heights(square([0, 0, 0], sd_height=np.full(3, 20.0)))
+    np.testing.assert_allclose(result.site_deviations, 0.02 * np.sqrt(2) / 2000, rtol=1e-6)
+    assert "leaves out the errors of the GNSS heights" in result.warnings[-1]
+
+
 def test_astronomic_coordinates():
     table = geodetic(
         (60.0, 179.9999, 0.0),

@@ -9,6 +9,7 @@ from scipy.spatial.transform import Rotation
 from datumworks.core.errors import InputError
 from datumworks.core.formats.solution import Solution
 from datumworks.core.report.epochs import comparison_report
+from datumworks.core.shapes import Shapes
 from datumworks.core.site import epochs
 from datumworks.core.site.epochs import ComparisonSettings, DatumFrame, compare_epochs
 from datumworks.core.table import Table
@@ -247,7 +248,7 @@ def test_what_cannot_be_compared_or_tested_is_named():
         (
             points_table(list("abc"), GRID[:3], 1),
             axis_frame("a", ""),
-            "Position: AXIS_POINT must have it in both epochs",
+            "This frame needs AXIS_POINT. Choose one of these: a, b, c",
         ),
         (points_table(list("abc"), GRID[:3], 1), axis_frame("a", "a"), "ORIGIN and AXIS_POINT are the same point"),
     ],
@@ -255,3 +256,47 @@ def test_what_cannot_be_compared_or_tested_is_named():
 def test_a_mistake_in_a_comparison_is_named(after, frame, message):
     with pytest.raises(InputError, match=message):
         compare_epochs(points_table(list("abc"), GRID[:3], 1, "EPSG:6677"), after, frame)
+
+
+def labelled(positions, crs="EPSG:4326"):
+    deviations = {name: np.full(len(AIRA), 0.5) for name in ("sd_east", "sd_north", "sd_height")}
+    return Table({"id": AIRA_IDS, **deviations}, shapes=Shapes.points(positions), crs=crs)
+
+
+@pytest.mark.parametrize("origin", [0, 1000])
+def test_a_site_frame_under_the_default_crs_is_read_as_metres(origin):
+    moves = np.zeros(AIRA.shape)
+    moves[0, 0] = 0.01
+    result = compare_epochs(labelled(AIRA + origin), labelled(AIRA + origin + moves), STABLE)
+    np.testing.assert_allclose(result.displacements, moves, atol=1e-9)
+    assert "cannot be degrees" in result.warnings[0]
+
+
+def test_a_continental_network_stays_in_degrees_after_an_earthquake():
+    moves = np.zeros(AIRA.shape)
+    moves[2, 0] = np.degrees(5 / 6_378_137)  # on the equator
+    result = compare_epochs(labelled(AIRA), labelled(AIRA + moves), GIVEN)
+    np.testing.assert_allclose(result.displacements[2], [5, 0, 0], atol=1e-6)
+
+
+def test_geocentric_geometry_without_a_crs_is_not_taken_for_a_site_frame_in_silence():
+    points = labelled(sites.on_earth(AIRA, 31.8, 130.6, 300), crs="")
+    assert "set a geocentric CRS" in compare_epochs(points, points, GIVEN).warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("place", "difference", "north_east_up"),
+    [
+        ([-3_530_219, 4_118_797, 3_344_016], [14, -28, -7], [10, 8, -29]),  # Aira
+        ([-4_489_354, 3_482_987, 2_887_929], [-35, 8, -18], [-31, 15, 21]),  # Chichijima
+    ],
+)
+def test_table_7_of_tsuji_and_matsuzaka(place, difference, north_east_up):
+    names = ("geocentric_x", "geocentric_y", "geocentric_z")
+    gps, vlbi = (
+        Table({"id": ["A"], **dict(zip(names, np.array(xyz, dtype=float)[:, None]))})
+        for xyz in (place, place + np.array(difference) / 1000)
+    )
+    found = compare_epochs(gps, vlbi, GIVEN).displacements[0, [1, 0, 2]] * 1000
+    # Both triples are printed in whole millimetres.
+    np.testing.assert_allclose(found, north_east_up, rtol=0, atol=1)

@@ -95,7 +95,8 @@ def test_the_published_tie_is_written_again_with_the_same_fields(reference, tmp_
 
 def test_the_gnss_solution_of_warkworth(reference):
     network = read_sinex((reference / "ties/warkworth2015/APS150750.SNX").read_text(), "gnss")
-    assert (len(network.points), len(network.covariances), network.warnings) == (18, 9 * 18 * 17 // 2, ())
+    assert (len(network.points), len(network.covariances), len(network.warnings)) == (18, 9 * 18 * 17 // 2, 1)
+    assert "a priori constraints. They are not removed" in network.warnings[0]
     assert network.points.columns["geocentric_x"][0] == -5105681.416602
     assert matrix_of(network)[3, 0] == pytest.approx(0.66064049518341e-06, rel=1e-13)
 

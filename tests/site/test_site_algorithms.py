@@ -3,7 +3,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from qgis.core import QgsProcessingException, QgsProcessingModelAlgorithm
+from qgis.core import QgsProcessingException, QgsProcessingModelAlgorithm, QgsRasterLayer
 
 import datumworks
 from datumworks.plugin.samples import sites as samples
@@ -209,3 +209,9 @@ def test_a_mistake_in_a_parameter_is_named(run, algorithm, parameters, message):
     rows = [{"id": "A", "wkt": "POINT Z(0 0 0)"}, {"id": "B", "wkt": "POINT Z(5 5 5)"}]
     with pytest.raises(QgsProcessingException, match=message):
         run(algorithm, INPUT=make_layer(rows, "PointZ", "EPSG:6677"), **parameters)
+
+
+def test_a_geoid_may_be_given_as_its_layer(run, reference):
+    point = make_layer([{"id": "A", "wkt": "POINT(140.0887 36.1031)"}], "Point", "EPSG:6668")
+    geoid = QgsRasterLayer(str(reference / "grids/jp_gsi_gsigeo2011.tif"))
+    assert run("deflection", INPUT=point, GEOID=geoid)["XI"] == pytest.approx(-14.0, abs=0.1)

@@ -17,10 +17,10 @@ from ...lsq.significance import alpha_for_each
 from ...progress import SILENT, Progress
 from ...table import Table
 from ..covariance import Covariance
-from ..points import SitePoints, read_points
+from ..points import SitePoints
 from ..precision import Precision, read_precision
 from . import frames
-from .pairing import Pairs, pair
+from .pairing import Pairs, pair, read_epochs
 from .result import HORIZONTAL, VERTICAL, Comparison, ComparisonSettings, DatumFrame, Limits, part_name
 
 _UNCHANGED = 1e-6  # m
@@ -35,7 +35,7 @@ def compare_epochs(
     progress: Progress = SILENT,
 ) -> Comparison:
     """The displacements of the points that both tables have. The two epochs count as independent."""
-    earlier, later = read_points(before), read_points(after)
+    earlier, later = read_epochs(before, after)
     precisions = _precision(earlier, solutions[0], settings), _precision(later, solutions[1], settings)
     pairs = pair(earlier, later, precisions)
     ids, limits = earlier.ids[pairs.rows], Limits(1 - settings.confidence, _pooled_dof(precisions))
@@ -102,10 +102,18 @@ def _on_origin(pairs: Pairs, ids: Texts, settings: ComparisonSettings) -> tuple[
     def row_of(point_id: str, parameter: str, part: slice) -> int:
         usable = ~np.isnan(pairs.later - pairs.earlier)[:, part].any(axis=1)
         rows = np.flatnonzero(usable & (ids == normalised(point_id)))
+        if not point_id:
+            raise InputError(
+                tr(
+                    "This frame needs {parameter}. Choose one of these: {ids}.",
+                    parameter=parameter,
+                    ids=listed(ids[usable]),
+                )
+            )
         if not len(rows):
             raise InputError(
                 tr(
-                    "{part}: {parameter} must have it in both epochs, and '{id}' has not. Choose one of these: {ids}.",
+                    "{parameter}: point '{id}' is not in both epochs ({part}). Choose one of these: {ids}.",
                     parameter=parameter,
                     part=part_name(part),
                     id=point_id,

@@ -10,11 +10,15 @@ import pyproj
 from ...arrays import Floats, Ints, Mask
 from ...errors import InputError, listed
 from ...geodesy.datums import same_datum
+from ...geodesy.false_degrees import exceeds_degrees, geographic_geometry, spread
 from ...i18n import tr
+from ...table import Table
 from ...units import DEGREE
 from ..covariance import Covariance
-from ..points import SitePoints, rows_in, steps_between, true_axes, turn
+from ..points import SitePoints, read_points, rows_in, steps_between, true_axes, turn
 from ..precision import Precision
+
+_ROUNDING, _FARTHEST_MOVE = 1e-10, 1e-4  # degrees: 0.01 mm and 11 m
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,26 @@ class Pairs:
     is_stated: Mask  # (n, 3): whether at least one epoch has a variance
     to_chart: Floats  # (n, 3, 3): rotations from the earlier epoch's axes
     warnings: tuple[str, ...]
+
+
+def read_epochs(before: Table, after: Table) -> tuple[SitePoints, SitePoints]:
+    """A site frame under a geographic CRS is read as metres."""
+    stored = geographic_geometry(before), geographic_geometry(after)
+    in_metres = any(map(exceeds_degrees, stored)) or _changes_as_metres(before, after)
+    first, second = (read_points(table, in_metres and len(xy) > 0) for table, xy in zip((before, after), stored))
+    return first, second
+
+
+def _changes_as_metres(before: Table, after: Table) -> bool:
+    """Whether points under QGIS's default CRS would span countries, and move further than any ground does."""
+    if not all(table.has("id") and table.crs in ("EPSG:4326", "") and table.shapes for table in (before, after)):
+        return False
+    first, second = (table.shapes.first()[:, :2] for table in (before, after) if table.shapes)
+    places = rows_in(before.ids(), after.ids())
+    first, second = first[places >= 0], second[places[places >= 0]]
+    changes = np.abs(second - first).max(axis=1)
+    changes = changes[changes > _ROUNDING]
+    return len(changes) > 0 and spread(first[~np.isnan(first[:, 0])]) > 1 and np.median(changes) > _FARTHEST_MOVE
 
 
 def pair(before: SitePoints, after: SitePoints, precisions: tuple[Precision, Precision]) -> Pairs:

@@ -11,12 +11,13 @@ from ...arrays import Floats, Ints, Texts
 from ...cells import normalised
 from ...errors import InputError, listed
 from ...formats.solution import Frame, Solution
+from ...geodesy.false_degrees import geographic_geometry, spread
 from ...i18n import tr
 from ...progress import SILENT, Progress
 from ...table import Table
 from ...units import MM
 from ..covariance import Covariance
-from ..points import SitePoints, geographic_geometry, read_points, read_site_frame, rows_in
+from ..points import SitePoints, read_points, rows_in
 from ..precision import Precision, belongs_to, read_precision, solution_coordinates
 from ..spaces import EarthSpace, Geometry, Space, geometry_of, space_at
 from .figures import FittedFigure, Task, fit_figure
@@ -36,9 +37,7 @@ def fit_reference_point(
 ) -> ReferencePoint:
     """Fit spheres or axes to the targets in `table`. Its other points, and those of the solution, are passed on."""
     is_target = target_rows(table, settings)
-    stored = geographic_geometry(table.take(is_target))
-    is_in_metres = len(stored) > 0 and np.median(np.abs(stored - np.median(stored, axis=0))) > _LARGEST_IN_DEGREES
-    points = read_site_frame(table) if is_in_metres else read_points(table)
+    points = read_points(table, spread(geographic_geometry(table.take(is_target))) > _LARGEST_IN_DEGREES)
     if solution is not None:
         points.require_distinct_ids()
     point_id = normalised(settings.point_id)

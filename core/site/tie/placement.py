@@ -12,13 +12,14 @@ import numpy as np
 from ...arrays import Floats
 from ...errors import InputError
 from ...formats.solution import Solution
-from ...geodesy.ellipsoid import GRS80, Ellipsoid, local_axes
+from ...geodesy.ellipsoid import GRS80, MEAN_RADIUS, Ellipsoid, local_axes
+from ...geodesy.false_degrees import geographic_geometry
 from ...i18n import tr
 from ...table import Table
 from ...units import DEGREE
 from ..conversion import datum_warnings, plumb_to_normal
 from ..covariance import Covariance, point_function
-from ..points import EARTH_RADIUS, SitePoints, geographic_geometry, read_points, read_site_frame, turn
+from ..points import SitePoints, read_points, turn
 from ..precision import Precision, read_precision
 from ..spaces import Geometry, geometry_of, space_at
 from .result import AzimuthKind, Tie, TieSettings, TieVector
@@ -31,7 +32,7 @@ _STEPS = np.array([1e-3] * 3 + [1e-6] * 3)  # m and rad, for derivatives
 
 def compute_tie(table: Table, settings: TieSettings, solution: Solution | None = None) -> Tie:
     _check(settings)
-    points = read_site_frame(table) if _is_labelled_with_degrees(table, settings) else read_points(table)
+    points = read_points(table, _is_labelled_with_degrees(table, settings))
     points.require_distinct_ids()
     precision = read_precision(points, solution)
     origin = _spatial_row(points, settings.origin, "ORIGIN") if settings.origin else _any_origin(points, settings)
@@ -97,7 +98,7 @@ def _is_labelled_with_degrees(table: Table, settings: TieSettings) -> bool:
         return False
     stored = geographic_geometry(table)
     gaps = np.abs(stored - np.degrees([settings.origin_lon, settings.origin_lat])).max(axis=1)
-    return len(stored) > 0 and np.ptp(stored, axis=0).max() > 1 and gaps.min() > _SAME_SITE / EARTH_RADIUS / DEGREE
+    return len(stored) > 0 and np.ptp(stored, axis=0).max() > 1 and gaps.min() > _SAME_SITE / MEAN_RADIUS / DEGREE
 
 
 def _spatial_row(points: SitePoints, point_id: str, parameter: str) -> int:

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...errors import listed
+from ...geodesy.ellipsoid import MEAN_RADIUS
 from ...i18n import tr
 from ...units import MM
-from ..points import EARTH_RADIUS
 from ..spaces import Geometry
 from .result import Tie
 
@@ -33,7 +33,7 @@ def review(tie: Tie, is_geometry_assumed: bool) -> Iterator[str]:
     if not vector.is_precision_known:
         yield tr("FROM or TO has no standard deviations, so the precision of the tie is too good.")
     offsets = points.horizontal[[vector.start, vector.end]] - points.horizontal[tie.origin]
-    drop = np.ptp((offsets**2).sum(axis=1)) / (2 * EARTH_RADIUS)
+    drop = np.ptp((offsets**2).sum(axis=1)) / (2 * MEAN_RADIUS)
     if tie.geometry is Geometry.CARTESIAN and is_geometry_assumed and drop > _NOTICEABLE:
         yield tr(
             "The frame is taken as Cartesian. If its heights are levelled, set GEOMETRY to say so: "

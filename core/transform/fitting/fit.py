@@ -28,6 +28,7 @@ from .transformation import Transformation, make_field
 from .variogram import Variogram
 
 _MOST_COMPARED = 2000  # points at which the models and fields are compared
+_MISFIT = 0.005  # of the spread of the points; no survey is so bent
 _DOUBTFUL_SHARE = 0.1  # of rejected points
 
 
@@ -202,7 +203,16 @@ def _screened(points: IdenticalPoints, settings: FitSettings, warnings: list[str
         )
         return np.full(len(points), "", dtype=object)
     estimator = Estimator(points, settings.model, settings.degree)
-    return screen(estimator, fewest, settings.threshold, settings.limit, progress)
+    reasons, doubtful = screen(estimator, fewest, settings.threshold, settings.limit, progress)
+    if doubtful.any():
+        warnings.append(
+            tr(
+                "These points fit far worse than the rest, which are too few to prove them false: {points}. "
+                "Check them, or set LIMIT.",
+                points=listed(points.ids[doubtful]),
+            )
+        )
+    return reasons
 
 
 def _fitted_model(points: IdenticalPoints, kept: Mask, kind: ModelKind, degree: int) -> tuple[Estimate, Transformation]:
@@ -305,6 +315,14 @@ def _doubts(fit: Fit) -> list[str]:
     if np.isnan(fit.rms_cross_validated):
         warnings.append(tr("The model needs some point that no other checks, so the accuracy is unknown. Add points."))
     nodes = fit.transformation.nodes
+    if fit.rms > max(_MISFIT * np.std(nodes.positions), 0.1):
+        warnings.append(
+            tr(
+                "The model misses the points by {rms:.1f} m. "
+                "Check the ids and the CRSs, or choose a more flexible model.",
+                rms=fit.rms,
+            )
+        )
     if fit.settings.field is FieldKind.INVERSE_DISTANCE and nodes.spacing > fit.settings.radius / 2:
         warnings.append(
             tr("The points lie about {spacing:.0f} m apart, too far for RADIUS. Enlarge it.", spacing=nodes.spacing)

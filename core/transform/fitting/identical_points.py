@@ -9,13 +9,15 @@ import numpy as np
 from ...arrays import Floats, Ints, Mask, Texts
 from ...errors import InputError, listed
 from ...geodesy.crs import Crs
-from ...geodesy.positions import read_positions
+from ...geodesy.false_degrees import exceeds_degrees, geographic_geometry, read_as_metres
+from ...geodesy.positions import Positions, read_positions
 from ...i18n import tr
 from ...table import Table
 from ...units import MM
 from .frames import middle_of
 
 _SMOOTH = 0.3  # m
+_GEOCENTRIC_WGS84 = "EPSG:4978"
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +97,7 @@ class _Side:
     @classmethod
     def of(cls, table: Table, warnings: list[str]) -> _Side:
         table.require("id")
-        positions = read_positions(table)
+        positions = _positions(table)
         warnings.extend(positions.warnings)
         ids, height = table.ids(), table.numbers("ellipsoidal_height")
         if not positions.crs.is_local:
@@ -131,6 +133,16 @@ class _Side:
                     rows=listed(self.table.rows[self.ids == repeated[0]]),
                 )
             )
+
+
+def _positions(table: Table) -> Positions:
+    if exceeds_degrees(geographic_geometry(table)):
+        return read_as_metres(table)
+    positions = read_positions(table)
+    # The transformation is to take and give what the table holds.
+    if not (table.crs or table.has("lat") or positions.crs.is_plane):
+        return replace(positions, crs=Crs(_GEOCENTRIC_WGS84))
+    return positions
 
 
 def _common_rows(first: _Side, second: _Side, warnings: list[str]) -> tuple[Ints, Ints]:

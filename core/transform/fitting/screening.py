@@ -24,13 +24,19 @@ _NEIGHBOURS = 14
 _PLAIN_VARIOGRAM = Variogram(power=1.2, nugget=30.0)  # for too few points to fit one: nearly the model alone
 _SMALLEST_SCALE = 0.5 * MM  # coordinates are rounded to millimetres
 _SMALL, _LARGE = 200, 2000  # points
-_FALSE_ALARM = 0.01  # the chance of rejecting some point of a small clean set
+_FALSE_ALARM, _FALSE_DOUBT = 0.01, 0.1  # the chances of rejecting, and of doubting, some point of a small clean set
+_AS_STATED = 2.0  # the σ₀ up to which stated standard deviations are believed
 _MOST_ON_TRIAL = 8
 _MEDIANS = np.array([1.1774, 0.6745])  # of the length of a standard normal vector, in position and in height
 
 
-def screen(estimator: Estimator, fewest: int, threshold: float, limit: float | None, progress: Progress) -> Texts:
-    """For each point, why it is rejected, or "". `threshold` is in standard deviations and `limit` in metres."""
+def screen(
+    estimator: Estimator, fewest: int, threshold: float, limit: float | None, progress: Progress
+) -> tuple[Texts, Mask]:
+    """For each point, why it is rejected, or ""; and which stay only for want of points to prove them false.
+
+    `threshold` is in standard deviations and `limit` in metres.
+    """
     test = _Test(estimator, max(fewest, len(estimator.points) // 2 + 1), threshold, limit or np.inf, progress)
     count = len(estimator.points)
     test.set_aside(threshold)
@@ -42,7 +48,7 @@ def screen(estimator: Estimator, fewest: int, threshold: float, limit: float | N
         test.set_aside(threshold)
         test.take_back()
     test.set_aside(np.inf)
-    return test.reasons()
+    return test.reasons(), test.doubtful()
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +68,7 @@ class _Test:
         deviations = np.hypot(*points.deviations[:, :2].T)
         self._weakness = np.maximum(deviations / np.median(deviations), 1)
         self._kept = np.ones(len(points), dtype=bool)
+        self._doubted = ~self._kept
         self._estimate = estimator.fit(self._kept)
         self._variogram = self._fitted_variogram()
         self._members = np.zeros((len(points), 0), dtype=int)
@@ -91,8 +98,10 @@ class _Test:
 
     def take_back(self) -> None:
         while True:
-            passes = (self._ratios().max(axis=1) <= self._critical()) & (self._errors.lengths[:, 0] <= self._limit)
+            ratios = self._ratios().max(axis=1)
+            passes = (ratios <= self._critical()) & (self._errors.lengths[:, 0] <= self._limit)
             rows = np.flatnonzero(passes & ~self._kept)
+            self._doubted[rows] = ratios[rows] > self._critical(_FALSE_DOUBT)
             if not len(rows) or not self._change(rows):
                 return
 
@@ -108,6 +117,9 @@ class _Test:
         for row in np.flatnonzero(~self._kept):
             reasons[row] = _reason(self._errors.lengths[row], ratios[row], critical, self._limit)
         return reasons
+
+    def doubtful(self) -> Mask:
+        return self._doubted & self._kept
 
     def _advance(self) -> None:
         """The number of rounds is not known, so the bar closes in on its end."""
@@ -190,11 +202,15 @@ class _Test:
         scales = np.sqrt(np.maximum(variances[self._kept].mean(axis=0), local))
         return self._errors.relative / np.maximum(scales, _SMALLEST_SCALE)
 
-    def _critical(self) -> float:
+    def _critical(self, alarm: float = _FALSE_ALARM) -> float:
         """The threshold, or more where few points give the scale: a quantile of F with 2 and f degrees of freedom."""
         freedom = max(self._estimate.freedom * (2 / 3 if self._tests_heights else 1), 1)
-        chance = _FALSE_ALARM / len(self._kept)
-        return max(self._threshold, float(np.sqrt(freedom * (chance ** (-2 / freedom) - 1))))
+        critical = float(np.sqrt(freedom * ((alarm / len(self._kept)) ** (-2 / freedom) - 1)))
+        # Stated standard deviations, if the kept points bear them out, give the scale that few points cannot.
+        sigma0 = self._estimate.sigma0
+        if self._estimator.points.is_weighted and 0 < sigma0 < _AS_STATED:
+            critical = min(critical, self._threshold * _AS_STATED / sigma0)
+        return max(self._threshold, critical)
 
 
 def _reason(lengths: Floats, ratios: Floats, critical: float, limit: float) -> str:
