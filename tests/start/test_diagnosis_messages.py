@@ -297,7 +297,8 @@ def test_suspects_that_cannot_be_told_apart(adjusted):
 
 
 @pytest.mark.parametrize(
-    ("right", "wrong", "kinds"), [("4012", "4021", POLAR), ("4012", "4021", "direction"), ("PB 07", "pb7", POLAR)]
+    ("right", "wrong", "kinds"),
+    [("4012", "4021", POLAR), ("4012", "4021", "direction"), ("PB 07", "pb7", POLAR), ("12", "K99", POLAR)],
 )
 def test_misspelt_id(adjusted, right, wrong, kinds):
     work = site(X=(1250, 4700, 0)).observe(POLAR, P="A X").observe(kinds, B="A X")
@@ -354,3 +355,10 @@ def test_gross_blunder_is_the_one_removed(adjusted, sight):
 def test_similar_id_alone_is_no_misspelling(adjusted):
     work = site(P1=(1250, 4700, 0)).observe("direction", D="P1")
     assert "misspelling" not in adjusted(work, work.points("A B C D")).warnings
+
+
+def test_radians(refused):
+    work = site()
+    for row in work.rows:
+        row["direction"] /= 57.29578
+    assert "they may be radians" in refused(work, work.points("A B C D", NEW), MAX_ITERATIONS=3)

@@ -140,3 +140,15 @@ def test_long_traverse_that_only_sights_its_control():
         work.observe("direction", **{station: f"{following} {tower}"})
     network = work.network(work.points("A B C D"))
     assert work.errors(network, place(network).coordinates)[:, :2].max() < 0.01
+
+
+@pytest.mark.parametrize(
+    ("kinds", "targets", "truth"),
+    [
+        ("distance", "A B", {"A": (0, 0, 0), "B": (300, 0, 0), "P": (140, 2, 0)}),
+        ("slope_distance", "A B C", {"A": (0, 0, 0), "B": (400, 0, 12), "C": (0, 400, 12), "P": (150, 170, 40)}),
+    ],
+)
+def test_two_solutions_close_together_are_two(kinds, targets, truth):
+    work = Fieldwork(truth).observe(kinds, P=targets)
+    assert np.isnan(place(work.network(work.points(targets))).coordinates[-1]).all()

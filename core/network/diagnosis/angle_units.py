@@ -60,6 +60,9 @@ def angle_unit_hints(network: Network, settings: Settings) -> list[str]:
     observations = network.observations
     angles = observations.observed[observations.trait("is_angle") & observations.use] / DEGREE
     zeniths = observations.value[observations.of("zenith") & observations.use] / DEGREE
+    as_written = settings.angle_unit.from_radians(angles * DEGREE)
+    if len(angles) >= 8 and np.pi < np.abs(as_written).max() <= 2 * np.pi:
+        return [tr("No angle exceeds 6.28, so they may be radians. Convert them to degrees or gon.")]
     level = 81.0 if settings.angle_unit is AngleUnit.GON else 100.0  # what a level sight becomes in the wrong unit
     looks_level = len(zeniths) >= 4 and np.mean(np.abs(zeniths - level) < 3) > 0.7
     if not looks_level and not (angles.max(initial=0.0) <= 400 and (angles > 361).any()):

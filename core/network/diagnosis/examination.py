@@ -59,14 +59,13 @@ def examine(network: Network, settings: Settings, progress: Progress = SILENT) -
     scale = check_scale(placement)
     placement, moved = with_sound_approximations(network, placement, checks)
     disagreeing = check_fixed_points(network, placement, checks)
-    causes = (*scale, *disagreeing, *split_sets(network, settings, placement))
+    causes = (*angle_unit_hints(network, settings), *scale, *disagreeing, *split_sets(network, settings, placement))
     progress.advance(0.9)
 
     lacking = needed & np.isnan(placement.coordinates)
     # Heights that no slope distance ties to a known one can be adjusted from any value.
     lacking[:, 2] &= placement.survey.of(SLOPE).reached(count)[:, 2] & ~lacking[:, 0]
     warnings += [
-        *angle_unit_hints(network, settings),
         *face_warnings(network, turned),
         *moved,
         *causes,

@@ -13,11 +13,12 @@ from ...i18n import tr
 from ..network import NONE, Network
 from ..start import Placement
 from ..start.graphs import members, parts
-from ..start.survey import NORTH, Survey, misclosures
+from ..start.survey import NORTH, Survey, as_complex, misclosures
 from .wording import MOST_NAMED, rows_of
 
 _COINCIDENT = 0.001  # m
 _SAME_MARK = 0.1  # m between the start values of two similar ids
+_SURELY_SAME_MARK = 0.015  # m, whatever the ids
 _FITS = 3.0  # of the start values' standard deviations
 _ASIDE = 10.0  # m, east and north
 _LOOK_ALIKE = str.maketrans("oil", "011")
@@ -120,10 +121,12 @@ def _near_and_similar(network: Network, placement: Placement, is_new: Mask) -> l
     def neighbours(point: int) -> set[int]:
         return {point, *survey.start[survey.end == point].tolist()}
 
+    gaps = np.abs(as_complex(placement.flat[first] - placement.flat[second]))
     return [
         (one, other)
-        for one, other in zip(first[chosen], second[chosen])
-        if _one_slip_apart(ids[one], ids[other]) and not neighbours(one) & neighbours(other)
+        for one, other, gap in zip(first[chosen], second[chosen], gaps[chosen])
+        if (gap < _SURELY_SAME_MARK or _one_slip_apart(ids[one], ids[other]))
+        and not neighbours(one) & neighbours(other)
     ]
 
 

@@ -19,6 +19,7 @@ _RAY, _CIRCLE, _ARC = range(3)
 _MOST_LOCI = 9
 _BATCH = 2000  # points
 _WEAKEST = 1e-3  # sine of the angle between two loci
+_DISTINCT, _DISTANT = 0.005, 0.05  # between two candidates, as shares of the shortest sight
 _FITS = 30.0  # standard deviations
 MARGIN = 2.5  # of discord between two places, as from a misclosure of about three standard deviations
 
@@ -126,8 +127,8 @@ def _best(loci: _Loci) -> Crossings:
         rows = np.flatnonzero(valid.any(axis=1))
         best = np.argmin(cost[rows] - np.nan_to_num(strength[rows]), axis=1)
         place = candidates[rows, best]
-        rivals = np.abs(candidates[rows] - place[:, None]) > 0.05 * nearest[rows, best][:, None]
-        rivals &= cost[rows] < cost[rows, best][:, None] + MARGIN
+        apart = np.abs(candidates[rows] - place[:, None]) / nearest[rows, best][:, None]
+        apart[~(cost[rows] < cost[rows, best][:, None] + MARGIN)] = 0.0
     twin = (best + candidates.shape[1] // 2) % candidates.shape[1]
     fitting = (np.abs(scaled[rows, best]) < _FITS) & np.isfinite(loci.sd[rows])
     return Crossings(
@@ -135,8 +136,8 @@ def _best(loci: _Loci) -> Crossings:
         place + origin[rows, 0],
         candidates[rows, twin] + origin[rows, 0],
         strength[rows, best],
-        rivals[np.arange(len(rows)), twin],
-        rivals.any(axis=1),
+        apart[np.arange(len(rows)), twin] > _DISTINCT,
+        np.any(apart > _DISTANT, axis=1),
         fitting.sum(axis=1) > 2,
     )
 

@@ -23,6 +23,7 @@ _STEPS = 40
 _PATCH_SIZES = (0, 6, 14)  # 0 stands for fans
 _MOST_FAILURES = 20  # patches of one size
 _MOST_ROWS = 250
+_SAME_SOLUTION = 7.0  # standard deviations, across the trials that end well
 _SAME_PLACE = 0.02  # of a typical sight
 
 
@@ -233,10 +234,12 @@ class _Patch:
         design = self._evaluated(trials[[best]])[1][0]
         strength, motions = np.linalg.eigh(design.T @ design)
         sd = np.sqrt(np.square(motions) @ (1 / np.maximum(strength, (1e3 * self._sight) ** -2)))
-        doubt = np.zeros(self._free.shape)
-        doubt[self._free] = np.maximum(np.ptp(good, axis=0), sd / 5)
-        doubt[:, :2] = doubt[:, :2].max(axis=1, keepdims=True)
-        return self._free & (doubt < _SAME_PLACE * self._sight)
+        # Two solutions may lie close together, and still lead their neighbours far apart.
+        limit = np.minimum(_SAME_SOLUTION * sd * np.sqrt(1 + cost[best]), _SAME_PLACE * self._sight)
+        is_doubtful = np.zeros_like(self._free)
+        is_doubtful[self._free] = (np.ptp(good, axis=0) > limit) | (sd > 5 * _SAME_PLACE * self._sight)
+        is_doubtful[:, :2] = is_doubtful[:, :2].any(axis=1, keepdims=True)
+        return self._free & ~is_doubtful
 
     def _evaluated(self, trials: Floats) -> tuple[Floats, Floats]:
         """The misclosures and the design matrices, in standard deviations."""

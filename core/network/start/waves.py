@@ -63,7 +63,7 @@ def _zeros(directions: Survey, places: Array, circles: int, has_north: bool) -> 
 
 def _sure(found: Crossings) -> Mask:
     """Checked points go first: while they last, one that a blunder would misplace can gain a check."""
-    clear = ~found.is_contested & (found.strength > _STRONG)
+    clear = ~found.is_contested & ~found.is_mirrored & (found.strength > _STRONG)
     return clear & found.is_checked if (clear & found.is_checked).any() else clear
 
 
