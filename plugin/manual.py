@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from qgis.PyQt.QtCore import Qt, QUrl
-from qgis.PyQt.QtGui import QImage, QTextDocument
+from qgis.PyQt.QtGui import QImage
 from qgis.PyQt.QtWidgets import QDialog, QHBoxLayout, QPushButton, QTextBrowser, QVBoxLayout, QWidget
 
 from ..core.i18n import tr
@@ -17,7 +17,7 @@ _PICTURE_WIDTH = 820  # px
 
 class _Browser(QTextBrowser):
     def loadResource(self, kind: int, url: QUrl) -> Any:
-        if kind != QTextDocument.ResourceType.ImageResource:
+        if not url.path().endswith(".png"):
             return super().loadResource(kind, url)
         picture = QImage(self.source().resolved(url).toLocalFile())
         if picture.width() <= _PICTURE_WIDTH:

@@ -9,7 +9,8 @@ import numpy as np
 from ..arrays import Floats
 from ..i18n import tr, translatable
 from ..network.levelling.sections import KM
-from ..network.loops.closures import Closures, closure_table
+from ..network.loops.closures import Closures
+from ..network.loops.tables import closure_table
 from ..network.network import Network
 from ..table import map_distinct
 from ..units import MM, AngleUnit
@@ -94,7 +95,7 @@ def _old_against_new(page: Page, levelling: Levelling) -> None:
         plot, sections, is_small = Plot(), levelling.reduction.sections, len(xy) <= _MOST_LABELS
         plot.lines(np.stack([xy[sections.start], xy[sections.end]], axis=1), palette.MUTED)
         bars = np.stack([xy, xy + np.outer(changes * factor, [0, 1])], axis=1)
-        for chosen, colour, label in ((changes > 0, palette.UP, tr("Up")), (changes < 0, palette.DOWN, tr("Down"))):
+        for chosen, colour, label in ((changes > 0, palette.UP, tr("Risen")), (changes < 0, palette.DOWN, tr("Sunk"))):
             plot.lines(bars[chosen], colour, f"{label} ×{factor:.10g}", 6 if is_small else 1)
         if is_small:
             plot.labels(xy, levelling.adjustment.network.points.ids.tolist())

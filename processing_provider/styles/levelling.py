@@ -34,8 +34,8 @@ def benchmarks(table: Table, factor: float) -> Style:
         marks = QgsRuleBasedRenderer.convertFromRenderer(layer.renderer())
         bar = f'make_line($geometry, translate($geometry, 0, "d_height" * {_millimetre(layer):.6g} * {FACTOR}))'
         up, down = (
-            (tr("Up"), '"d_height" > 0', bar, _bar(palette.UP)),
-            (tr("Down"), '"d_height" < 0', bar, _bar(palette.DOWN)),
+            (tr("Risen"), '"d_height" > 0', bar, _bar(palette.UP)),
+            (tr("Sunk"), '"d_height" < 0', bar, _bar(palette.DOWN)),
         )
         enlarged(factor, up, down)(layer)
         # The legend cannot draw a bar, so each gets a foot in its colour.
