@@ -33,13 +33,13 @@ def bouguer_raster(path, north=36.2):
     return str(path)
 
 
-def mountain_layers():
+def mountain_layers(system=1):
     """Only the first benchmark has measured gravity."""
     points, sections, truth = mountain_loop()
     gravity = [point.pop("gravity") for point in points]
-    points[0].update(height=truth[1][0], fix="h", gravity=gravity[0])
+    points[0].update(height=truth[system][0], fix="h", gravity=gravity[0])
     layers = {"POINTS": make_layer(points), "OBSERVATIONS": make_layer(sections), "CRS": "EPSG:6668"}
-    return layers, truth[1], gravity
+    return layers, truth[system], gravity
 
 
 def imported(run, path):
@@ -52,11 +52,15 @@ def colours_on_map(layer, path):
     return {image.pixelColor(x, y).name() for x in range(image.width()) for y in range(image.height())}
 
 
-@pytest.mark.parametrize("as_layer", [False, True])
-def test_gravity_from_a_bouguer_raster_gives_the_true_heights(run, tmp_path, as_layer):
-    (layers, heights, gravity), raster = mountain_layers(), bouguer_raster(tmp_path / "bouguer.tif")
+@pytest.mark.parametrize(("system", "as_layer"), [(1, False), (3, True), (4, False)])
+def test_gravity_from_a_bouguer_raster_gives_the_true_heights(run, tmp_path, system, as_layer):
+    (layers, heights, gravity), raster = mountain_layers(system), bouguer_raster(tmp_path / "bouguer.tif")
     result = run(
-        "adjustlevelling", **layers, HEIGHT_SYSTEM=1, BOUGUER=QgsRasterLayer(raster) if as_layer else raster, **MEMORY
+        "adjustlevelling",
+        **layers,
+        HEIGHT_SYSTEM=system,
+        BOUGUER=QgsRasterLayer(raster) if as_layer else raster,
+        **MEMORY,
     )
     marks, (loop,) = rows_of(result["OUTPUT"]), rows_of(result["LOOPS"])
     assert [mark["height"] for mark in marks] == pytest.approx(heights, abs=1e-4)
@@ -64,6 +68,32 @@ def test_gravity_from_a_bouguer_raster_gives_the_true_heights(run, tmp_path, as_
     assert abs(loop["closure"]) < 0.1
     assert loop["passed"] is True
     assert "Gravity comes from the Bouguer anomalies of bouguer.tif, for rock of 2670 kg/m³, at: M1, M2" in result.log
+
+
+def test_a_terrain_correction_is_taken_out_of_a_complete_anomaly(run, tmp_path):
+    place = {"lat": 36.0, "lon": 138.0}
+    points = [{"id": "A", **place, "height": 500.0, "fix": "h"}, {"id": "B", **place, "terrain_correction": 12.0}]
+    inputs = {"POINTS": make_layer(points), "OBSERVATIONS": make_layer([{"from": "A", "to": "B", "dh": 0.0}])}
+    result = run("adjustlevelling", **inputs, HEIGHT_SYSTEM=1, BOUGUER=bouguer_raster(tmp_path / "b.tif"), **MEMORY)
+    first, second = rows_of(result["OUTPUT"])
+    assert second["gravity_used"] - first["gravity_used"] == pytest.approx(-12, abs=0.01)
+
+
+@pytest.mark.parametrize("has_points", [False, True])
+def test_a_drawn_line_gives_its_section_a_length_and_its_loop_a_course(run, has_points):
+    """With points, one line may be drawn against its section."""
+    side = "900 0, 900 400, 300 400" if not has_points else "300 400, 900 400, 900 0"
+    drawn = [("A", "B", "0 0, 0 -100, 900 -100, 900 0"), ("B", "C", side), ("A", "C", "0 0, 0 400, 100 400, 300 400")]
+    sections = [{"from": a, "to": b, "dh": 0.0, "wkt": f"LineString({line})"} for a, b, line in drawn]
+    places = [{"id": name, "wkt": f"Point({xy})"} for name, xy in zip("ABC", ("0 0", "900 0", "300 400"))]
+    points = {"POINTS": make_layer(places, "Point", "EPSG:6677")} if has_points else {}
+    result = run(
+        "loopclosures", **points, OBSERVATIONS=make_layer(sections, "LineString", "EPSG:6677"), OUTPUT="memory:"
+    )
+    (loop,) = rows_of(result["OUTPUT"])
+    assert (loop["length"], result["OUTPUT"].crs().authid()) == (2800, "EPSG:6677")
+    course = "0 0, 0 -100, 900 -100, 900 0, 900 400, 300 400, 100 400, 0 400, 0 0"
+    assert loop["geometry"].asWkt(0) == f"LineString ({course})"
 
 
 def test_benchmarks_outside_the_raster_are_named(run, tmp_path):
@@ -94,7 +124,7 @@ def test_the_manuals_example_from_field_file_to_heights(run, tmp_path):
         movement = 0.004 * (mark["east"] - origin["east"]) - 0.005 * (mark["north"] - origin["north"])
         assert mark["d_height"] == pytest.approx(movement, abs=3 * mark["sd_height"] + 0.05)
     report = Path(result["REPORT"]).read_text(encoding="utf-8")
-    assert all(text in report for text in ("Distance from the origin (km)", "Gravity correction", "Up ×"))
+    assert all(text in report for text in ("Distance from the origin (km)", "Gravity correction", "Risen ×"))
 
 
 def test_failed_loops_are_red_and_height_changes_are_bars_in_a_geopackage(run, tmp_path):
@@ -159,3 +189,15 @@ def test_real_level_files_import_and_adjust(run, reference, name, start, end, pu
     marks = rows_by_id(run("adjustlevelling", **inputs, **MEMORY)["OUTPUT"])
     assert all(mark["height"] is not None for mark in marks.values())
     assert marks[end]["height"] - marks[start]["height"] == pytest.approx(published, abs=5e-5)
+
+
+@pytest.mark.parametrize("extension", ["gkf", "xml"])
+@pytest.mark.parametrize("name", ["level_2018_sk3", "RILIEVO"])
+def test_an_exported_field_file_imports_again_to_the_same_adjustment(run, reference, tmp_path, name, extension):
+    first = imported(run, reference / "fieldbooks" / "leica_gsi" / f"{name}.gsi")
+    second = imported(run, run("exportnetwork", **first, OUTPUT=str(tmp_path / f"again.{extension}"))["OUTPUT"])
+    before, after = (rows_by_id(run("adjustnetwork", **each, OUTPUT="memory:")["OUTPUT"]) for each in (first, second))
+    assert sum(point["status"] == "adjusted" for point in before.values()) >= 4
+    for point in before:
+        for column in ("east", "north", "height", "sd_height"):
+            assert after[point].get(column) == pytest.approx(before[point].get(column), abs=1e-5)
