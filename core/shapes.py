@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from .arrays import Floats, Ints
+from .arrays import Floats, Ints, ranges
 
 Kind = Literal["point", "line", "polygon"]
 
@@ -36,10 +36,14 @@ class Shapes:
         return cls._regular("polygon", rings)
 
     @classmethod
+    def of_counts(cls, kind: Kind, vertices: Floats, counts: Ints) -> Shapes:
+        """From the vertices of all rows, joined, and the number that each row has."""
+        return cls(kind, vertices, np.concatenate([[0], np.cumsum(counts, dtype=np.int64)]))
+
+    @classmethod
     def _regular(cls, kind: Kind, vertices: Floats) -> Shapes:
         present = np.isfinite(vertices[:, :, :2]).all(axis=(1, 2))
-        offsets = np.concatenate([[0], np.cumsum(present * vertices.shape[1])])
-        return cls(kind, vertices[present].reshape(-1, vertices.shape[2]), offsets)
+        return cls.of_counts(kind, vertices[present].reshape(-1, vertices.shape[2]), present * vertices.shape[1])
 
     def __len__(self) -> int:
         return len(self.offsets) - 1
@@ -58,9 +62,7 @@ class Shapes:
 
     def take(self, rows: Ints) -> Shapes:
         counts = self.counts[rows]
-        offsets = np.concatenate([[0], np.cumsum(counts)])
-        source = np.repeat(self.offsets[rows] - offsets[:-1], counts) + np.arange(offsets[-1])
-        return Shapes(self.kind, self.vertices[source], offsets)
+        return Shapes.of_counts(self.kind, self.vertices[ranges(self.offsets[rows], counts)], counts)
 
     def _at(self, indices: Ints) -> Floats:
         picked = np.full((len(self), 3), np.nan)

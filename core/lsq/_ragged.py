@@ -13,12 +13,6 @@ def offsets(lengths: np.ndarray) -> np.ndarray:
     return np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)])
 
 
-def ranges(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
-    """All of `arange(start, start + length)`, joined."""
-    bounds = offsets(lengths)
-    return np.repeat(starts - bounds[:-1], lengths) + np.arange(bounds[-1])
-
-
 def owners(bounds: np.ndarray) -> np.ndarray:
     """The run that each element belongs to."""
     return np.repeat(np.arange(len(bounds) - 1), np.diff(bounds))

@@ -9,11 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from ..arrays import ranges
 from ..i18n import tr
 from ..memory import require_memory
 from ..progress import SILENT, Progress
 from ._dissection import Dissection, dissect
-from ._ragged import links, offsets, owners, ranges
+from ._ragged import links, offsets, owners
 from .weights import Weights
 
 _MOST_RUNS = 8

@@ -10,7 +10,7 @@ import numpy as np
 import pyproj
 
 from ..arrays import Floats, Ints
-from ..geodesy.ellipsoid import local_axes
+from ..geodesy.ellipsoid import MEAN_RADIUS, local_axes
 from ..progress import SILENT, Progress
 from .frame import Frame
 from .settings import Model
@@ -22,7 +22,6 @@ if TYPE_CHECKING:
 GROUP_PARAMETERS = ("distance_scale", "vector_scale", "rotation_east", "rotation_north", "rotation_up")
 _PROJECTION_STEP = 1.0  # m, for the derivatives of the projection
 _GEODESICS_AT_ONCE = 100_000
-_MEAN_RADIUS = 6_371_000.0  # m, for a plane without a place on the Earth
 
 
 @dataclass(frozen=True)
@@ -111,7 +110,7 @@ class Geometry:
     def radius(self, batch: Batch) -> Floats:
         """The Earth's radius of curvature along each line."""
         if self.frame.crs.is_local:
-            return np.full(len(batch.rows), _MEAN_RADIUS)
+            return np.full(len(batch.rows), MEAN_RADIUS)
         return self._line_radius[batch.line]
 
     def ellipsoidal_heights(self, batch: Batch) -> tuple[Floats, Floats]:

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Ints, Mask
-from .graph import Forest, Graph, Paths, ranges, sums_to_root
+from ...arrays import Ints, Mask, ranges
+from .graph import Forest, Graph, Paths, sums_to_root
 
 
 @dataclass(frozen=True)

@@ -9,13 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csgraph, csr_matrix
 
-from ...arrays import Array, Floats, Ints
-
-
-def ranges(starts: Ints, counts: Ints) -> Ints:
-    """`arange(start, start + count)` for each pair, joined."""
-    ends = np.cumsum(counts)
-    return np.repeat(starts - ends + counts, counts) + np.arange(ends[-1] if len(ends) else 0)
+from ...arrays import Array, Floats, Ints, Mask, ranges
 
 
 def run_starts(ordered: Array) -> Ints:
@@ -157,6 +151,27 @@ class Paths:
         counts = self.counts[chosen]
         steps = ranges(self.offsets[chosen], counts)
         return Paths.of_counts(counts, self.edge[steps], self.sense[steps])
+
+    def reversed(self, chosen: Mask) -> Paths:
+        """With the chosen paths walked the other way."""
+        steps, is_turned = np.arange(len(self.edge)), chosen[self.owner]
+        steps = np.where(is_turned, (self.offsets[:-1] + self.offsets[1:] - 1)[self.owner] - steps, steps)
+        return Paths(self.offsets, self.edge[steps], np.where(is_turned, -1, 1) * self.sense[steps])
+
+    def begun_at(self, first: Ints) -> Paths:
+        """The same loops, each beginning with its step in `first`."""
+        steps = ranges(first, self.counts)
+        steps = np.where(steps < self.offsets[self.owner + 1], steps, steps - self.counts[self.owner])
+        return Paths(self.offsets, self.edge[steps], self.sense[steps])
+
+    def least(self, of_steps: Array) -> Ints:
+        """In each path, the first step with the least value."""
+        return np.lexsort((of_steps, self.owner))[self.offsets[:-1]]
+
+    def running(self, of_steps: Array) -> Array:
+        """For each step, the sum over the steps before it in its path."""
+        before = np.cumsum(of_steps) - of_steps
+        return before - before[self.offsets[self.owner]]
 
     def total(self, of_steps: Array) -> Floats:
         """The sum over each path."""

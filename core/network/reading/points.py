@@ -10,6 +10,7 @@ from ... import cells
 from ...arrays import Floats, Ints, Mask, Texts
 from ...errors import InputError, listed
 from ...geodesy.crs import Crs
+from ...geodesy.ellipsoid import MEAN_RADIUS
 from ...geodesy.positions import read_positions
 from ...i18n import tr
 from ...table import Table, map_distinct
@@ -19,7 +20,6 @@ from .remarks import Remarks
 _LETTERS = {"e": 1, "n": 2, "h": 4, "u": 4, "z": 4}
 _ALL_IT_HAS, _FAULTY = 8, -1
 _SAME_PLACE = 0.1 * MM
-_EARTH_RADIUS = 6.4e6  # m, to compare angles with that
 
 
 @dataclass(frozen=True)
@@ -91,7 +91,7 @@ def _merged(table: Table, values: Floats, first: Ints, point_of_row: Ints, crs: 
     for column in range(values.shape[1]):
         filling = repeats[np.isnan(merged[point_of_row[repeats], column]) & np.isfinite(values[repeats, column])]
         merged[point_of_row[filling], column], source[point_of_row[filling], column] = values[filling, column], filling
-    horizontal = 1.0 if crs.is_plane else _EARTH_RADIUS
+    horizontal = 1.0 if crs.is_plane else MEAN_RADIUS
     gaps = np.nan_to_num(np.abs(values[repeats] - merged[point_of_row[repeats]]))[:, :4] * [
         horizontal,
         horizontal,
