@@ -14,7 +14,8 @@ from .kinds import NAMES
 from .levelling.reduction import reduce_sections
 from .levelling.sections import read_benchmarks
 from .levelling_settings import LevellingSettings
-from .loops.closures import Closures, closure_table, failure_warnings
+from .loops.closures import Closures, failure_warnings
+from .loops.tables import closure_table
 from .loops.traverses import close_traverses
 from .loops.vectors import close_vectors
 from .network import Network
@@ -57,7 +58,7 @@ def close_loops(
     if has("dx"):
         parts.append(close_vectors(network, levelling.tolerances, progress.part(0.6, 0.8)))
     if has("distance", "slope_distance") and has("direction", "angle", "azimuth"):
-        parts.append(close_traverses(network, levelling.tolerances, progress.part(0.8, 1.0), remarks.warnings))
+        parts.append(close_traverses(network, levelling.tolerances, progress.part(0.8, 1.0), remarks))
     if not parts:
         raise InputError(
             tr("There is nothing to close. Give height differences, vectors, or distances with angles or directions.")

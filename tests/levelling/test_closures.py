@@ -47,11 +47,11 @@ def test_a_shared_section_is_not_blamed_for_closures_that_it_cannot_cause():
     assert {row["suspect"] for row in found if not row["passed"]} == {"1/0 → 0/0 → 0/1", "0/1 → 0/2 → 1/2"}
 
 
-def test_the_sign_of_a_closure_follows_the_order_of_its_points():
+def test_a_loop_begins_with_its_first_row_and_runs_its_way():
     dh = {("A", "B"): 1.0, ("C", "B"): 2.0, ("C", "A"): 1.003}
     (loop,) = closures(None, [{"from": a, "to": b, "dh": value, "length_km": 3} for (a, b), value in dh.items()])
-    forward = "".join(names(loop)) in "ABCAB"
-    assert (loop["closure"], loop["length"], loop["tolerance"]) == pytest.approx((3 if forward else -3, 9000, 6))
+    assert names(loop) == ["A", "B", "C"]
+    assert (loop["closure"], loop["length"], loop["tolerance"]) == pytest.approx((3, 9000, 6))
 
 
 def test_routes_run_between_fixed_benchmarks_and_have_their_own_tolerance():
@@ -215,3 +215,46 @@ def test_measured_legs_are_reduced_to_the_projection(surface, height_factor):
     points = table(control("RABS", plan, height=900.0), crs="EPSG:25833")
     (found,) = rows(close_loops(points, [table(observations)], settings=Settings(distances=surface)).table())
     assert found["closure"] < 0.3
+
+
+@pytest.mark.parametrize("crs", ["EPSG:25833", "EPSG:4258"])
+def test_a_long_traverse_far_from_the_central_meridian_closes(crs):
+    """Legs of 3 to 4 km along geodesics. In UTM, arc to chord adds 6″ to their angles."""
+    to_geodetic, geod = pyproj.Transformer.from_crs(25833, 4258, always_xy=True).transform, pyproj.Geod(ellps="GRS80")
+    grid = {name: np.multiply(place, 10) + np.array([760_000, 5_500_000]) for name, place in PLAN.items()}
+    at = {name: to_geodetic(*place) for name, place in grid.items()}
+    observations = traverse("RA12BS")
+    for row in observations:
+        azimuth, _, length = geod.inv(*at[row["from"]], *at[row["to"]])
+        if "angle" in row:
+            row["angle"] = (azimuth - geod.inv(*at[row["from"]], *at[row["back"]])[0]) % 360
+        else:
+            row["distance"] = length
+    geographic = [{"id": name, "lon": at[name][0], "lat": at[name][1], "fix": "en"} for name in "RABS"]
+    points = table(geographic if crs == "EPSG:4258" else control("RABS", grid), crs=crs)
+    (found,) = rows(close_loops(points, [table(observations)]).table())
+    assert (found["angular_closure"], found["closure"]) == (pytest.approx(0, abs=0.01), pytest.approx(0, abs=0.2))
+
+
+def test_an_azimuth_in_a_geographic_crs_counts_from_true_north():
+    geod, at = pyproj.Geod(ellps="GRS80"), {"A": (14.0, 50.0)}
+    legs = [{"from": a, "to": b, "azimuth": 80.0, "distance": 4000.0} for a, b in ("A1", "1B")]
+    for leg in legs:
+        at[leg["to"]] = geod.fwd(*at[leg["from"]], 80, 4000)[:2]
+    points = [{"id": name, "lon": at[name][0], "lat": at[name][1], "fix": "en"} for name in "AB"]
+    (found,) = rows(close_loops(table(points, crs="EPSG:4258"), [table(legs)]).table())
+    assert (found["angular_closure"], found["closure"]) == (pytest.approx(0, abs=0.01), pytest.approx(0, abs=0.2))
+
+
+def test_grid_distances_taken_for_measured_ones_are_pointed_out():
+    plan = {name: np.add(place, (500_000, 5_500_000)) for name, place in PLAN.items()}
+    inputs = table(control("RABS", plan), crs="EPSG:25833"), [table(traverse("RA12BS"))]
+    assert "If the distances lie in it already, say so in DISTANCES." in close_loops(*inputs).warnings[0]
+    assert close_loops(*inputs, settings=Settings(distances=Surface.PROJECTION)).closures.closure[0] < 1e-9
+
+
+def test_a_closed_traverse_begins_on_its_fixed_point_and_is_oriented_there():
+    observations = traverse("A12A12", 4)[:3] + traverse("RA1")[:1] + traverse("A12A12", stretch={"A": 0.03})[4:]
+    (found,) = closures(control("RA"), observations)
+    assert (names(found), found["angular_closure"]) == (["A", "1", "2"], pytest.approx(12))
+    assert (found["closure_east"], found["closure_north"]) == pytest.approx((30, 0), abs=1e-3)

@@ -221,3 +221,27 @@ def test_a_network_of_the_papers_size():
     assert (np.abs(marks["d_height"][1:]) < 4.5 * marks["sd_height"][1:]).all()
     assert 0.75 < levelling.adjustment.summary.sigma0 < 1.25
     assert np.std(loops["closure_raw"]) > 2 * np.std(loops["closure"])
+
+
+def test_islands_that_each_have_a_known_height_are_no_cause_for_a_warning():
+    points = [*ORIGIN, {"id": "X", "height": 2.0, "fix": "h"}]
+    levelling = adjusted(points, [section(a, b, dh) for a, b in ("AB", "XY") for dh in (1.0, 1.001)])
+    assert warnings_of(levelling) == ""
+    assert "falls into 2 parts" in "\n".join(levelling.adjustment.notes)
+
+
+def test_an_order_without_redundancy_is_named():
+    sections = [section("A", "B", 1.0, order=1), section("A", "B", 1.001, order=1), section("B", "C", 1.0, order=2)]
+    assert warnings_of(adjusted(ORIGIN, sections)).endswith("their standard deviations are a priori: 2.")
+
+
+def test_kilometres_in_the_column_of_metres_are_pointed_out():
+    levelling = adjusted(ORIGIN, [section("A", "B", 12.0, length=1.4)])
+    assert "shorter than their height difference: row 1 (A → B). The column length is in" in warnings_of(levelling)
+
+
+def test_a_weight_per_kilometre_that_weights_nothing_is_pointed_out():
+    sections = [section("A", "B", 1.0, sd=1.0)]
+    assert "SD_PER_KM has no effect" in warnings_of(adjusted(ORIGIN, sections, sd_per_km=0.002))
+    assert "SD_PER_KM" not in warnings_of(adjusted(ORIGIN, sections))
+    assert "SD_PER_KM" not in warnings_of(adjusted(ORIGIN, [*sections, section("B", "C", 1.0)], sd_per_km=0.002))

@@ -31,12 +31,18 @@ class GravityField:
     system: HeightSystem
     lat: Floats
     measured: Floats
-    anomaly: Floats  # Bouguer's, where gravity is not measured
+    anomaly: Floats  # Bouguer's simple one, where gravity is not measured
 
     def gravity(self, heights: Floats) -> Floats:
-        return np.where(
-            np.isnan(self.measured), earth.gravity_from_bouguer(self.anomaly, self.lat, heights), self.measured
-        )
+        """At the surface, from heights in the system."""
+        if not np.isfinite(self.anomaly).any():
+            return self.measured
+        derived = earth.gravity_from_bouguer(self.anomaly, self.lat, heights)
+        if self.system is not HeightSystem.HELMERT:
+            # The anomaly is reduced with the orthometric height, from which a dynamic one differs by metres.
+            orthometric = self.geopotential(heights) / earth.mean_plumb_line_gravity(derived, heights)
+            derived = earth.gravity_from_bouguer(self.anomaly, self.lat, orthometric)
+        return np.where(np.isnan(self.measured), derived, self.measured)
 
     def geopotential(self, heights: Floats) -> Floats:
         """In m²/s². NaN in a system that takes no account of real gravity."""
@@ -145,4 +151,5 @@ def _anomalies(network: Network, bouguer: GridModel, needed: Mask, remarks: Rema
             points=listed(network.points.ids[np.isfinite(anomaly)]),
         )
     )
-    return anomaly * MGAL
+    terrain = _of_points(network, lambda table: table.numbers("terrain_correction"))
+    return (anomaly - np.nan_to_num(terrain)) * MGAL

@@ -17,7 +17,7 @@ from ...units import MM, PPM
 from ..frame import Frame
 from ..levelling_settings import LevellingSettings, Staff
 from ..loops.circuits import Links
-from ..network import Network
+from ..network import Network, Observations
 from ..reading import read_network
 from ..reading.remarks import Remarks
 from ..settings import Model, Settings
@@ -92,11 +92,7 @@ def read_sections(network: Network, settings: LevellingSettings, remarks: Remark
         )
     length = np.where(crosses_sea | np.isnan(rows.route), equivalent, rows.route)
     length = _with_missing_lengths(length, cells, remarks)
-    if rows.sd_given.any():
-        message = tr(
-            "Sections weighted by their own standard deviation, not by length: {count}.", count=rows.sd_given.sum()
-        )
-        remarks.notes.append(message)
+    _remark_on_weights(cells, rows, crosses_sea, settings, remarks)
     links = Links.of(len(network.points), rows.start, rows.end, length)
     sections = Sections(
         index=index,
@@ -149,6 +145,35 @@ class _Cells:
 
 def _places(network: Network, index: Ints, most: int = 10) -> str:
     return listed([*map(network.place, index[:most].tolist()), *index[most:]], most)
+
+
+def _remark_on_weights(
+    cells: _Cells, rows: Observations, crosses_sea: Mask, settings: LevellingSettings, remarks: Remarks
+) -> None:
+    notes, warnings, given = remarks.notes, remarks.warnings, rows.sd_given
+    if given.any():
+        notes.append(
+            tr("Sections weighted by their own standard deviation, not by length: {count}.", count=given.sum())
+        )
+    if (fictitious := given & (crosses_sea | np.isnan(rows.route))).any():
+        notes.append(
+            tr(
+                "These sections count with the equivalent length (sd / SD_PER_KM)²: {rows}.",
+                rows=cells.places(fictitious),
+            )
+        )
+    elif given.any() and given.all() and not np.isclose(settings.sd_per_km, LevellingSettings.sd_per_km):
+        warnings.append(
+            tr("SD_PER_KM has no effect: each section has its own standard deviation. Clear that column to use it.")
+        )
+    if (steep := np.abs(rows.value) > rows.route).any():
+        warnings.append(
+            tr(
+                "These sections are shorter than their height difference: {rows}. "
+                "The column length is in metres; name it length_km if it holds kilometres.",
+                rows=cells.places(steep),
+            )
+        )
 
 
 def _with_missing_lengths(length: Floats, cells: _Cells, remarks: Remarks) -> Floats:

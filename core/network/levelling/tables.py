@@ -7,7 +7,7 @@ import numpy as np
 from ...geodesy.gravity import MGAL
 from ...table import Table
 from ...units import MM
-from ..loops.closures import closure_table
+from ..loops.tables import closure_table
 from ..tables import point_table, residual_table
 from .adjustment import Levelling
 from .sections import KM

@@ -8,11 +8,12 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from ...arrays import Array, Floats, Ints
+from ...arrays import Floats, Ints
 from ...units import wrapped
 from ..graph import Forest
 from ..network import NONE, Network
 from .circuits import Links
+from .plane import Plane, bearing_of
 
 
 @dataclass(frozen=True)
@@ -41,14 +42,12 @@ class Bearings:
         return np.where(self.keys[slot] == wanted, slot, NONE)
 
 
-def bearings_of(network: Network, fixed: Array) -> Bearings:
-    """`fixed` holds east + i·north of the fixed points, and NaN for the others."""
-    observations, size = network.observations, len(network.points)
-    directions, angles = (
-        observations.take(observations.use & observations.of(kind)) for kind in ("direction", "angle")
+def bearings_of(network: Network, plane: Plane, is_reduced: bool = False) -> Bearings:
+    """As observed, or reduced to the chords between the plane's rough places."""
+    observations, size, fixed = network.observations, len(network.points), plane.fixed
+    directions, angles, azimuths = (
+        observations.take(observations.use & observations.of(kind)) for kind in ("direction", "angle", "azimuth")
     )
-    # Outside the plane model an azimuth counts from true north, and the traverse is computed in the grid.
-    azimuths = observations.take(observations.use & observations.of("azimuth") & network.frame.is_plane)
     pairs = [
         (directions.start, directions.end),
         (angles.start, angles.back),
@@ -68,23 +67,22 @@ def bearings_of(network: Network, fixed: Array) -> Bearings:
         np.concatenate([of_direction, of_fore]),
         np.concatenate([directions.value, angles.value]),
     )
-    bundle, direction = bundle[: len(keys)], direction[: len(keys)]
+    bundle, direction, of_chord = bundle[: len(keys)], direction[: len(keys)], azimuths.value
+    if is_reduced:
+        direction = direction + plane.turns(keys // size, keys % size)
+    if not network.frame.is_plane:  # an azimuth then counts from true north
+        of_chord = of_chord + plane.turns(azimuths.start, azimuths.end)
 
     line = fixed[keys % size] - fixed[keys // size]
     between_fixed = np.flatnonzero(np.isfinite(line))
     orienting = np.concatenate([between_fixed, of_azimuth])
-    known = np.concatenate([_azimuth_of(line[between_fixed]), azimuths.value, azimuths.value + np.pi])
+    known = np.concatenate([bearing_of(line[between_fixed]), of_chord, of_chord + np.pi])
     turns = np.zeros(len(keys) + 1 + int(bundle.max(initial=0)), dtype=complex)
     np.add.at(turns, bundle[orienting], np.exp(1j * (known - direction[orienting])))
     azimuth = np.where(turns[bundle] == 0, np.nan, direction + np.angle(turns[bundle]))
     return Bearings(
         size, np.append(keys, NONE), np.append(bundle, NONE), np.append(direction, np.nan), np.append(azimuth, np.nan)
     )
-
-
-def _azimuth_of(line: Array) -> Floats:
-    """Of east + i·north."""
-    return np.arctan2(line.real, line.imag)
 
 
 def _station_adjustment(size: int, start: Ints, end: Ints, angle: Floats) -> tuple[Ints, Floats]:

@@ -12,13 +12,8 @@ import numpy as np
 from ...arrays import Floats, Ints, Mask, Texts
 from ...errors import listed
 from ...i18n import tr
-from ...shapes import Shapes
-from ...table import Table
-from ...units import MM, AngleUnit
-from ..network import Network
 from .circuits import Circuits
 
-_ROUNDING = 0.001 * MM  # a smaller closure gives no ratio
 _MOST_NAMED = 3  # stretches that one closure points to
 
 
@@ -109,36 +104,6 @@ def suspects(circuits: Circuits, passed: Mask, sign: Floats, ids: Texts) -> Text
     return texts
 
 
-def closure_table(closures: Closures, network: Network, unit: AngleUnit = AngleUnit.DEGREES) -> Table:
-    """A line for each closure, through those of its points that have coordinates."""
-    names, offsets = network.points.ids[closures.points].tolist(), closures.offsets
-    is_loop = closures.points[offsets[:-1]] == closures.points[offsets[1:] - 1]
-    bounds = zip(offsets[:-1].tolist(), (offsets[1:] - is_loop).tolist())
-    columns = {
-        "kind": closures.kind,
-        "points": np.array([", ".join(names[first:last]) for first, last in bounds], dtype=object),
-        "length": closures.length,
-        "closure": closures.closure / MM,
-        "closure_raw": closures.closure_raw / MM,
-        "tolerance": closures.tolerance / MM,
-        "passed": closures.passed,
-        "suspect": closures.suspect,
-    }
-    is_traverse = np.isin(closures.kind, ["traverse", "closed_traverse"])
-    if is_traverse.any():
-        east, north = np.where(is_traverse, closures.components[:, :2].T / MM, np.nan)
-        ratio = np.round(
-            closures.length / np.where(is_traverse & (closures.closure > _ROUNDING), closures.closure, np.nan)
-        )
-        columns.update(closure_east=east, closure_north=north, ratio=ratio)
-        columns["angular_closure"] = closures.angular_closure / unit.second
-        columns["angular_tolerance"] = closures.angular_tolerance / unit.second
-    if (is_vector := np.isfinite(closures.components[:, 2])).any():
-        components = np.where(is_vector, closures.components.T / MM, np.nan)
-        columns.update(zip(("closure_dx", "closure_dy", "closure_dz"), components))
-    return Table(columns, shapes=_shapes(closures, network), crs=network.frame.crs.drawable.text)
-
-
 def failure_warnings(closures: Closures) -> list[str]:
     """How many closures fail, and what they point to, the most often named first."""
     failed = ~closures.passed
@@ -170,12 +135,3 @@ def _stretches(circuits: Circuits, steps: Ints, chosen: Mask, ids: Texts) -> str
             names = names[:: circuits.paths.sense[run[np.argmin(circuits.paths.edge[run])]]]
             texts.append(" → ".join(names if len(names) <= 5 else [*names[:2], "…", *names[-2:]]))
     return "; ".join(sorted(texts)) if len(texts) <= _MOST_NAMED else ""
-
-
-def _shapes(closures: Closures, network: Network) -> Shapes:
-    vertices = network.frame.to_stored(network.points.coordinates)[closures.points]
-    owner = np.repeat(np.arange(len(closures)), closures.counts)
-    placed = np.isfinite(vertices).all(axis=1)
-    placed &= (np.bincount(owner, placed, len(closures)) > 1)[owner]
-    counts = np.bincount(owner[placed], minlength=len(closures))
-    return Shapes("line", vertices[placed], np.concatenate([[0], np.cumsum(counts)]))

@@ -19,28 +19,49 @@ from ...units import wrapped
 from ..graph import Graph, Paths, loops_and_routes
 from ..levelling_settings import Tolerances
 from ..network import Network, Observations
+from ..reading.remarks import Remarks
 from ..settings import Surface
 from .bearings import Bearings, bearings_of
-from .circuits import Circuits, Links
+from .circuits import Circuits, Links, looked_up
 from .closures import Closures
+from .plane import Plane
 
 
-def close_traverses(network: Network, tolerances: Tolerances, progress: Progress, warnings: list[str]) -> Closures:
-    fixed = _fixed_positions(network, warnings)
-    legs = _legs(network)
-    bearings = bearings_of(network, fixed)
+def close_traverses(network: Network, tolerances: Tolerances, progress: Progress, remarks: Remarks) -> Closures:
+    """A closed traverse is computed as observed, and one between fixed points in their plane."""
+    plane, legs = Plane.of(network), _legs(network)
+    bearings, is_fixed = bearings_of(network, plane), np.isfinite(plane.fixed)
     # A leg needs a sight at each end, but for a fixed point, on which a traverse may end without a setup.
     usable = np.ones(len(legs), dtype=bool)
     for here, there in ((legs.start, legs.end), (legs.end, legs.start)):
-        usable &= np.isfinite(bearings.angles(here, there, there)) | np.isfinite(fixed[here])
+        usable &= np.isfinite(bearings.angles(here, there, there)) | is_fixed[here]
     legs = legs.take(usable)
-    circuits = _with_all_angles(_circuits(network, legs, fixed, progress), bearings, network, warnings)
-    paths, (leaves, reaches) = circuits.paths, circuits.step_ends
-    ends = leaves[paths.offsets[:-1]], reaches[paths.offsets[1:] - 1]
+    links = Links.of(len(network.points), legs.start, legs.end, legs.value)
+    loops, routes = _with_all_angles(_circuits(links, is_fixed, progress), bearings, network, remarks)
+    closed = _closures(loops, bearings, links.graph.length[loops.paths.edge], plane, tolerances)
 
-    course = _Course.of(circuits, bearings)
-    distance = _grid_distances(network, circuits, legs, fixed, ends)
-    required = np.where(circuits.is_route, fixed[ends[1]] - fixed[ends[0]], 0.0)
+    observed, azimuth = links.graph.length[routes.paths.edge], _Course.of(routes, bearings).azimuth
+    plane = plane.with_routes(routes, observed * (np.sin(azimuth) + 1j * np.cos(azimuth)))
+    bearings = bearings_of(network, plane, is_reduced=True)
+    on_surface = np.array([links.mean(links.sense * legs.value * (legs.surface == each)) for each in Surface])
+    reduced = (on_surface[:, routes.paths.edge] * plane.scales(routes)).sum(axis=0)
+    connecting, unreduced = (_closures(routes, bearings, each, plane, tolerances) for each in (reduced, observed))
+    if network.frame.crs.is_projected and (unreduced.passed & ~connecting.passed).any():
+        remarks.warnings.append(
+            tr(
+                "Some traverses fail only after their distances are reduced to the projection. "
+                "If the distances lie in it already, say so in DISTANCES."
+            )
+        )
+    return Closures.joined([closed, connecting])
+
+
+def _closures(
+    circuits: Circuits, bearings: Bearings, distance: Floats, plane: Plane, tolerances: Tolerances
+) -> Closures:
+    """`distance` is that of each step."""
+    paths, course, (start, end) = circuits.paths, _Course.of(circuits, bearings), circuits.ends
+    required = np.where(circuits.is_route, plane.fixed[end] - plane.fixed[start], 0.0)
     gap, raw_gap = (course.gap(paths, distance, required, spread) for spread in (True, False))
     length = paths.total(distance)
     tolerance = tolerances.traverse + length / tolerances.traverse_ratio
@@ -71,8 +92,7 @@ class _Course:
         turn = wrapped(_angles(circuits, bearings) - np.pi)
         closing_turn = turn[first]
         turn[first] = 0.0
-        carried = np.cumsum(turn)
-        carried -= carried[first][paths.owner]
+        carried = paths.running(turn) + turn
         opening = bearings.azimuths(leaves[first], reaches[first])
         from_end = bearings.azimuths(reaches[last], leaves[last]) + np.pi - carried[last]
         misclosure = wrapped(np.where(is_route, opening - from_end, carried[last] + closing_turn))
@@ -94,18 +114,6 @@ class _Course:
         return np.where(self.is_oriented, reached - required, np.abs(reached) - np.abs(required))
 
 
-def _fixed_positions(network: Network, warnings: list[str]) -> Array:
-    frame, is_fixed = network.frame, network.points.fixed[:, 0] & network.points.fixed[:, 1]
-    if not frame.crs.is_plane:
-        if is_fixed.sum() > 1:
-            warnings.append(
-                tr("Traverses between fixed points need a projected CRS, so only closed ones are computed.")
-            )
-        return np.full(len(is_fixed), np.nan, dtype=complex)
-    east, north = frame.to_crs(network.points.coordinates).T
-    return np.where(is_fixed, east + 1j * north, np.nan)
-
-
 def _legs(network: Network) -> Observations:
     """Horizontal distances, and slope distances made horizontal by a zenith angle between the same points."""
     observations, size = network.observations, len(network.points)
@@ -113,10 +121,9 @@ def _legs(network: Network) -> Observations:
     legs = observations.take(observations.use & observations.of("distance", "slope_distance"))
     zenith = np.where(slopes.of("zenith"), slopes.value, np.pi / 2 - slopes.value)
     # The angle in the distance's own row is the best; one of the same sight will do.
-    own = _looked_up(
-        slopes.row * len(network.tables) + slopes.source, zenith, legs.row * len(network.tables) + legs.source
-    )
-    same_sight = _looked_up(slopes.start * size + slopes.end, zenith, legs.start * size + legs.end)
+    sources = len(network.tables)
+    own = looked_up(slopes.row * sources + slopes.source, zenith, legs.row * sources + legs.source, np.nan)
+    same_sight = looked_up(slopes.start * size + slopes.end, zenith, legs.start * size + legs.end, np.nan)
     bend = (network.frame.curvature - network.frame.refraction) * legs.value / (2 * MEAN_RADIUS)
     level = legs.value * np.sin(np.where(np.isnan(own), same_sight, own) - bend)
     is_slope = legs.of("slope_distance")
@@ -125,21 +132,17 @@ def _legs(network: Network) -> Observations:
     return legs.take(np.isfinite(legs.value))
 
 
-def _looked_up(keys: Ints, values: Floats, wanted: Ints) -> Floats:
-    order = np.argsort(keys, kind="stable")
-    slot = np.searchsorted(keys[order], wanted)
-    return np.where(np.append(keys[order], -1)[slot] == wanted, np.append(values[order], np.nan)[slot], np.nan)
-
-
-def _circuits(network: Network, legs: Observations, fixed: Array, progress: Progress) -> Circuits:
-    links = Links.of(len(network.points), legs.start, legs.end, legs.value)
-    graph, is_fixed = links.graph, np.isfinite(fixed)
-    loops, _ = loops_and_routes(graph, np.zeros_like(is_fixed), progress.part(0.0, 0.5))
+def _circuits(links: Links, is_fixed: Mask, progress: Progress) -> Circuits:
+    graph = links.graph
+    loops = links.as_observed(loops_and_routes(graph, np.zeros_like(is_fixed), progress.part(0.0, 0.5))[0])
+    # A loop begins on a fixed point, where it may be oriented.
+    is_new = ~is_fixed[loops.ends(graph.start, graph.end)[0]]
+    loops = loops.begun_at(loops.least(links.first[loops.edge] + len(links.link) * is_new))
     # A distance between two fixed points would be the shortest route, and hide the traverse beside it.
     kept = np.flatnonzero(~(is_fixed[graph.start] & is_fixed[graph.end]))
     rest = Graph(graph.size, graph.start[kept], graph.end[kept], graph.length[kept])
     _, routes = loops_and_routes(rest, is_fixed, progress.part(0.5, 1.0))
-    paths = Paths.joined([loops, replace(routes, edge=kept[routes.edge])])
+    paths = Paths.joined([loops, links.as_observed(replace(routes, edge=kept[routes.edge]))])
     return Circuits(links, paths, np.arange(len(paths)) >= len(loops), np.zeros((2, 0), dtype=int))
 
 
@@ -151,38 +154,17 @@ def _angles(circuits: Circuits, bearings: Bearings) -> Floats:
     return bearings.angles(leaves, leaves[before], reaches)
 
 
-def _with_all_angles(circuits: Circuits, bearings: Bearings, network: Network, warnings: list[str]) -> Circuits:
-    paths = circuits.paths
+def _with_all_angles(circuits: Circuits, bearings: Bearings, network: Network, remarks: Remarks) -> list[Circuits]:
+    """The loops and the routes that have an angle at each of their stations."""
+    paths, is_route = circuits.paths, circuits.is_route
     missing = np.isnan(_angles(circuits, bearings))
-    missing[paths.offsets[:-1][circuits.is_route]] = False
+    missing[paths.offsets[:-1][is_route]] = False
     if missing.any():
-        warnings.append(
+        remarks.warnings.append(
             tr(
                 "Traverses were left out, because the angle between their legs is missing at: {points}.",
                 points=listed(network.points.ids[np.unique(circuits.step_ends[0][missing])]),
             )
         )
-    whole = np.flatnonzero(paths.total(missing) == 0)
-    return replace(circuits, paths=paths.take(whole), is_route=circuits.is_route[whole])
-
-
-def _grid_distances(
-    network: Network, circuits: Circuits, legs: Observations, fixed: Array, ends: tuple[Ints, Ints]
-) -> Floats:
-    """For each step. A route is reduced with the mean height of its ends and the scale between them."""
-    frame, points, links, paths = network.frame, network.points, circuits.links, circuits.paths
-    scale = np.ones((len(Surface), len(paths)))
-    routes = np.flatnonzero(circuits.is_route & frame.crs.is_projected)
-    if len(routes):
-        pair = np.stack(ends)[:, routes]
-        xyz = frame.ellipsoid.to_geocentric(*frame.geodetic(points.coordinates), 0.0)
-        arc = 2 * MEAN_RADIUS * np.arcsin(np.linalg.norm(xyz[pair[1]] - xyz[pair[0]], axis=1) / (2 * MEAN_RADIUS))
-        chord = np.abs(fixed[pair[1]] - fixed[pair[0]])
-        on_grid = np.divide(chord, arc, out=np.ones(len(routes)), where=arc > 0)
-        heights, geoid = points.coordinates[pair, 2], points.geoid[pair].mean(axis=0)
-        height = np.nan_to_num((np.fmin(*heights) + np.fmax(*heights)) / 2)
-        scale[Surface.ELLIPSOID, routes] = on_grid
-        scale[Surface.SEA_LEVEL, routes] = on_grid / (1 + geoid / MEAN_RADIUS)
-        scale[Surface.MEASURED, routes] = on_grid / (1 + (geoid + height) / MEAN_RADIUS)
-    on_surface = np.array([links.mean(links.sense * legs.value * (legs.surface == each)) for each in Surface])
-    return (on_surface[:, paths.edge] * scale[:, paths.owner]).sum(axis=0)
+    kinds = (np.flatnonzero((paths.total(missing) == 0) & kind) for kind in (~is_route, is_route))
+    return [replace(circuits, paths=paths.take(whole), is_route=is_route[whole]) for whole in kinds]

@@ -1,0 +1,92 @@
+"""The plane in which traverses are computed, and the reduction of their legs and sights to it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyproj
+
+from ...arrays import Array, Floats, Ints
+from ...geodesy.ellipsoid import MEAN_RADIUS
+from ...units import wrapped
+from ..frame import Frame
+from ..network import Network
+from ..settings import Model, Surface
+from ..start.chart import Chart
+from .circuits import Circuits
+
+_SHORT_SIGHT = 10j  # m to the north; it stands in for a sight whose target has no place
+
+
+@dataclass(frozen=True)
+class Plane:
+    """The projection of the points, or a stereographic one for a geographic CRS. A place is east + i·north."""
+
+    network: Network
+    chart: Chart
+    fixed: Array  # of each point; NaN unless it is fixed
+    rough: Array  # of each point; NaN unless it is fixed or lies on a traverse between fixed points
+
+    @classmethod
+    def of(cls, network: Network) -> Plane:
+        frame, points = network.frame, network.points
+        coordinates = np.where(points.fixed[:, :2].all(axis=1, keepdims=True), points.coordinates, np.nan)
+        if frame.crs.is_plane:
+            coordinates[:, :2] = frame.to_crs(coordinates)
+            frame = Frame(Model.PLANE, frame.crs)
+        chart = Chart.about(frame, coordinates)
+        east, north, _ = chart.flat(coordinates).T
+        return cls(network, chart, east + 1j * north, east + 1j * north)
+
+    def with_routes(self, routes: Circuits, legs: Array) -> Plane:
+        """With the points of each route, whose `legs` are turned and stretched to meet its fixed ends."""
+        paths, leaves = routes.paths, routes.step_ends[0]
+        start, end = (self.fixed[each] for each in routes.ends)
+        reached = paths.total(legs.real) + 1j * paths.total(legs.imag)
+        fit = np.divide(end - start, reached, out=np.zeros_like(reached), where=reached != 0)
+        rough = self.rough.copy()
+        rough[leaves] = start[paths.owner] + fit[paths.owner] * paths.running(legs)
+        return replace(self, rough=rough)
+
+    def turns(self, station: Ints, target: Ints) -> Floats:
+        """The bearing of each sight's chord less its azimuth: arc to chord, and the meridian's convergence."""
+        frame = self.network.frame
+        if frame.is_plane and not frame.bends_sights:
+            return np.zeros(len(station))
+        start, end = self.rough[station], self.rough[target]
+        end = np.where(np.abs(end - start) > 0, end, start + _SHORT_SIGHT)
+        return np.nan_to_num(wrapped(bearing_of(end - start) - self._geodesics(start, end)[0]))
+
+    def scales(self, routes: Circuits) -> Floats:
+        """(surfaces, steps): what takes a distance from each surface into the plane."""
+        scale, points = np.ones((len(Surface), len(routes.paths.edge))), self.network.points
+        if self.network.frame.crs.is_local:
+            return scale
+        pair = np.stack(routes.step_ends)
+        start, end = self.rough[pair]
+        arc = self._geodesics(start, end)[1]
+        on_grid = np.divide(np.abs(end - start), arc, out=np.ones(len(arc)), where=arc > 0)
+        # A point without a height takes that of the ends of its route, else sea level.
+        heights, of_ends = points.coordinates[pair, 2], points.coordinates[np.stack(routes.ends), 2]
+        usual = np.nan_to_num((np.fmin(*of_ends) + np.fmax(*of_ends)) / 2)[routes.paths.owner]
+        height, geoid = np.where(np.isnan(heights), usual, heights).mean(axis=0), points.geoid[pair].mean(axis=0)
+        scale[Surface.ELLIPSOID] = on_grid
+        scale[Surface.SEA_LEVEL] = on_grid / (1 + geoid / MEAN_RADIUS)
+        scale[Surface.MEASURED] = on_grid / (1 + (geoid + height) / MEAN_RADIUS)
+        return scale
+
+    def _geodesics(self, start: Array, end: Array) -> tuple[Floats, Floats]:
+        """The azimuth and the length of each."""
+        frame = self.chart.frame
+        (lat, lon), (end_lat, end_lon) = (
+            frame.geodetic(self.chart.in_frame(np.column_stack([each.real, each.imag]))) for each in (start, end)
+        )
+        solver = pyproj.Geod(a=frame.ellipsoid.a, f=frame.ellipsoid.f)
+        azimuth, _, length = solver.inv(lon, lat, end_lon, end_lat, radians=True)
+        return np.atleast_1d(azimuth), np.atleast_1d(length)
+
+
+def bearing_of(line: Array) -> Floats:
+    """Of east + i·north."""
+    return np.arctan2(line.real, line.imag)
