@@ -81,7 +81,7 @@ def test_the_sample_field_file_reduces_to_the_sample_sections(tmp_path):
     assert columns["from"][::2].tolist() == columns["to"][1::2].tolist() == sections["from"].tolist()
     assert columns["dh"] == pytest.approx(np.column_stack([sections["dh"], sections["dh_back"]]).ravel(), abs=1e-7)
     assert columns["length"] == pytest.approx(np.repeat(sections["length"], 2))
-    assert columns["sd_dh"] == pytest.approx(np.sqrt(columns["length"] / 1000))
+    assert columns["sd_dh"] == pytest.approx(0.6 * np.sqrt(2 * columns["length"] / 1000))
 
 
 @pytest.mark.parametrize(
@@ -205,3 +205,8 @@ def test_a_mangled_file_gives_a_result_or_an_input_error(reference, name):
         except InputError:
             continue
         assert len(network.points)
+
+
+@pytest.mark.parametrize("points", [("A", "TP1", "B", "TP1", "C"), ("A", "1", "2", "B", "1", "C")])
+def test_a_lone_turning_point_is_no_benchmark(points):
+    assert [run[:2] for run in runs(read(line_through(*points)))] == [("A", "B"), ("B", "C")]

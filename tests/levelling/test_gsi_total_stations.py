@@ -188,3 +188,29 @@ def test_a_real_polar_survey_adjusts_as_it_is(reference, name, placed):
     level_distance = last["slope_distance"] * np.sin(np.radians(last["zenith"]))
     assert np.isfinite(adjustment.points.coordinates).all(axis=1).sum() == placed
     assert np.hypot(*(position[last["to"]] - position["STATION"])[:2]) == pytest.approx(level_distance, abs=0.001)
+
+
+def test_rounds_are_reduced_although_the_point_number_ran_on():
+    pointings = [(10.001, 99.0), (60.0, 101.0), (260.004, 299.0), (210.003, 301.0), (30.0, 50.0), (30.0, 50.5)]
+    network = read(station("A"), *(sight(number, *each, distance=0) for number, each in enumerate(pointings, 1)))
+    assert [(row["to"], round(row["direction"], 6)) for row in rows(network)] == [
+        ("1", 10.002),
+        ("2", 60.002),
+        ("5", 30.0),
+        ("6", 30.0),
+    ]
+    assert "lines 4, 5: The point number ran on during rounds." in network.warnings[0]
+
+
+def test_real_rounds_with_running_numbers_and_doubtful_station_blocks(reference):
+    """Between the code blocks in lines 60 and 96, 32 pointings go to two targets."""
+    network = read_reference(reference, "triangulation_2018.gsi")
+    first, second = (row for row in rows(network) if 60 < row["line"] < 96)
+    assert (first["to"], second["to"], second["rounds"]) == ("1001_2", "1003", 8)
+    assert second["direction"] - first["direction"] == pytest.approx(60.1896, abs=0.002)
+    assert "If the block lists targets and no station, correct the column from." in "\n".join(network.warnings)
+
+
+def test_an_unusual_code_that_is_taken_for_a_station_gives_a_warning():
+    network = read("410001+0000TREE 42....+00000OAK", sight("B", 10))
+    assert "line 1: Code blocks 'TREE' were taken to name stations" in network.warnings[0]

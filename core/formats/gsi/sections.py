@@ -17,9 +17,10 @@ from ..builder import NetworkBuilder
 from .lines import Leg, Line
 from .words import Names
 
-_SD_PER_KM = 1.0 * MM  # of one run
-_SD_PER_SETUP = 0.25 * MM  # where the level has no distances
+_SD_PER_KM = 0.6 * math.sqrt(2) * MM  # of one run: the mean of two has the 0.6 mm that levelling takes by default
+_SD_PER_SETUP = 0.2 * MM  # where the level has no distances
 _SAME_HEIGHT = 0.02  # m; two visits to a benchmark agree better, and two turning points hardly ever do
+_TURNING_POINT = re.compile(r"TP[-_.]?[0-9]*", re.IGNORECASE)
 _NUMBERED = re.compile(r"(.*?)([0-9]{1,16})")
 
 
@@ -49,7 +50,9 @@ def add_sections(lines: list[Line], builder: NetworkBuilder) -> None:
         )
     _hold_first_points(lines, builder)
     builder.notes.append(tr("Points that the level numbered by itself were taken for turning points."))
-    builder.notes.append(tr("The file has no standard deviations. Each run was given 1 mm√km, in the column sd_dh."))
+    builder.notes.append(
+        tr("The file has no standard deviations. Each run was given 0.85 mm√km in sd_dh, which overrules SD_PER_KM.")
+    )
 
 
 def _benchmarks(lines: list[Line]) -> list[dict[int, str]]:
@@ -78,7 +81,8 @@ def _typed_points(points: list[str], starts: set[str]) -> dict[int, str]:
         following = points[place + 1] if place + 1 < len(points) else ""
         carries_on = _follows(counted, point) or _follows(points[place - 1], point) or point == counted
         begins = (_follows(point, following) or point == following) and (place == 1 or point not in starts)
-        if carries_on or begins or (place == 1 and point == "1" and following):
+        is_first = point == "1" and (place == 1 or point not in starts)
+        if carries_on or begins or (following and (is_first or _TURNING_POINT.fullmatch(point))):
             counted = point
         else:
             names[place] = point

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from statistics import fmean
 
 from ...i18n import tr
@@ -19,6 +19,7 @@ _SD_DISTANCE, _SD_DISTANCE_SCALE = 2 * MM, 2 * PPM
 _SD_CENTRING, _SD_HEIGHTS = 1 * MM, 2 * MM
 # Pointings that differ by more than these were not to one point with one setting of the circle.
 _SAME_DIRECTION, _SAME_ZENITH, _SAME_POINT = 0.1 * GON, 1.0 * GON, 0.1
+_SAME_AIM = 0.02 * GON  # the two faces of one direction agree better
 _MEMORY = 100  # sights that one is compared with; it bounds the work on a file whose points all have one name
 
 _Pointings = dict[str, list[Sight]]  # by target
@@ -29,7 +30,7 @@ def add_sets(setups: list[Setup], builder: NetworkBuilder) -> None:
     targets = _Targets(Names([*names, *builder.points]), builder)
     set_counts: dict[str, int] = defaultdict(int)
     for setup in setups:
-        sights = [targets.identified(setup.station, sight) for sight in setup.sights]
+        sights = [targets.identified(setup.station, sight) for sight in targets.uncounted(setup)]
         for pointings in _merged(_circle_settings(sights, targets)):
             set_counts[setup.station] += 1
             for group in pointings.values():
@@ -52,6 +53,27 @@ class _Targets:
     def __init__(self, taken: Names, builder: NetworkBuilder) -> None:
         self.taken, self.builder = taken, builder
         self.seen: dict[tuple[str, str], list[Sight]] = defaultdict(list)
+        self.aims: dict[str, list[Sight]] = defaultdict(list)  # by station: the first sight of each direction
+
+    def uncounted(self, setup: Setup) -> list[Sight]:
+        """The sights of a setup. Where the point number ran on during rounds, each direction gets one name again."""
+        sights, aims = list(setup.sights), self.aims[setup.station]
+        uses, by_aim = Counter(sight.target for sight in sights), defaultdict(list)
+        for index, sight in enumerate(sights):
+            if math.isnan(sight.level_distance):
+                aim = next((each for each in aims[-_MEMORY:] if _is_aimed_alike(sight, each)), sight)
+                aims.extend([sight] if aim is sight else [])
+                by_aim[aim.line, aim.target].append(index)
+        message = tr("The point number ran on during rounds. These sights were named as the first of their direction.")
+        for (_, name), indices in by_aim.items():
+            if len(_faces([sights[index] for index in indices])) < 2:
+                continue
+            for index in indices:
+                target = sights[index].target
+                if target != name and target.isdigit() and uses[target] == 1:
+                    self.builder.warn(sights[index].line, message)
+                    sights[index] = sights[index]._replace(target=name)
+        return sights
 
     def identified(self, station: str, sight: Sight) -> Sight:
         earlier = self.seen[station, sight.target]
@@ -89,6 +111,10 @@ def _may_be_one_point(first: Sight, second: Sight) -> bool:
     if math.isnan(gap):
         return first.ht != second.ht or not abs(_zenith(first) - _zenith(second)) > _SAME_ZENITH
     return gap < _SAME_POINT
+
+
+def _is_aimed_alike(first: Sight, second: Sight) -> bool:
+    return abs(_turn(first, second)) < _SAME_AIM and abs(_zenith(first) - _zenith(second)) < _SAME_ZENITH
 
 
 def _zenith(sight: Sight) -> float:

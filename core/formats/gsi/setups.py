@@ -70,7 +70,11 @@ class _SetupReader:
         self.seen: set[tuple[object, ...]] = set()
         self.ht = 0.0
         if self.code:
-            builder.notes.append(tr("Code blocks '{code}' were taken to name stations in word 42.", code=self.code))
+            remark = tr("Code blocks '{code}' were taken to name stations in word 42.", code=self.code)
+            if self.code.upper() in word.USUAL_STATION_CODES or self.code in _TARGET_HEIGHT_CODES:
+                builder.notes.append(remark)
+            else:
+                builder.warn(next(record.line for record in records if record.text(CODE) == self.code), remark)
 
     def take(self, record: Record) -> None:
         if record.has(CODE) and not record.has(*word.MEASUREMENTS):
@@ -109,7 +113,15 @@ class _SetupReader:
         text = record.text(index)
         if not text:
             return math.nan
-        if not _CODED_HEIGHT.fullmatch(text) or (text in self.names and text != "0"):
+        if text in self.names and text != "0":
+            message = tr(
+                "Word {index} is the name of a point, and was not taken for a height. "
+                "If the block lists targets and no station, correct the column from.",
+                index=index,
+            )
+            self.builder.warn(record.line, message)
+            return math.nan
+        if not _CODED_HEIGHT.fullmatch(text):
             self.builder.warn(
                 record.line, tr("Word {index} does not look like a height, and was left out.", index=index)
             )

@@ -14,7 +14,7 @@ TARGET_POSITION, STATION_POSITION = (81, 82, 83), (84, 85, 86)
 STATION_ID, TARGET_HEIGHT, INSTRUMENT_HEIGHT = 16, 87, 88
 CODED_NAME, CODED_INSTRUMENT_HEIGHT, CODED_TARGET_HEIGHT = 42, 43, 44
 
-_USUAL_STATION_CODES = ("2", "21", "ST", "STA", "STN", "STAT", "STATION")
+USUAL_STATION_CODES = ("2", "21", "ST", "STA", "STN", "STAT", "STATION")
 
 Position = tuple[float, float, float]  # east, north, height; NaN for what is not known
 NOWHERE: Position = (math.nan, math.nan, math.nan)
@@ -89,4 +89,4 @@ def station_code(records: list[Record]) -> str:
 
 
 def _is_usual(block: Record) -> bool:
-    return block.text(CODE).upper() in _USUAL_STATION_CODES
+    return block.text(CODE).upper() in USUAL_STATION_CODES
