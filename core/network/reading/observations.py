@@ -24,7 +24,7 @@ from .values import ValueReader, Values
 
 _POINT_COUNTS = np.array([kind.points for kind in KINDS])
 _FAULTY = -1
-_BOOKKEEPING = ("fid", "line")
+_BOOKKEEPING = ("fid", "line", "run", "setups")
 _HAVE_FACES = ("direction", "azimuth", "astronomic_azimuth")
 
 
