@@ -56,8 +56,6 @@ _IN_COMPANY: dict[str, list[tuple[str, ...]]] = {
     "zenith": [("v", "hz"), ("z", "hz")],
     "slope_distance": [("sd", "hz", "v"), ("sd", "hz", "z")],
 }
-# Where a table has both, letter case tells the two heights apart.
-_BY_CASE = {"height": "H", "ellipsoidal_height": "h"}
 # Units as they may follow a name in brackets, once Unicode has made ″ two primes.
 _UNITS = {
     **{unit: unit for unit in ("m", "mm", "gon", "cc", "°", "mgal")},
@@ -66,6 +64,7 @@ _UNITS = {
     **dict.fromkeys(("′′", '"', "''", "sec", "arcsec", "秒"), "″"),
 }
 _TRAILING_UNIT = re.compile(rf"(?:[\[(]\s*({'|'.join(_UNITS)})\s*[\])]|(?<=\w)[_ ](m|mm|gon|deg|cc))$")
+_SD_PREFIXES = ("sd", "stdev", "sigma")
 IN_METRES = (
     *("east", "north", "x", "y", "height", "ellipsoidal_height", "geoid", "hi", "ht"),
     *("distance", "slope_distance", "dh", "dh_back", "length", "dx", "dy", "dz"),
@@ -75,23 +74,25 @@ IN_METRES = (
 @lru_cache(maxsize=4096)
 def column_key(name: str) -> str:
     """A name without letter case, accents, separators or a trailing unit such as `[m]`."""
-    return "".join(char for char in _TRAILING_UNIT.sub("", _folded(name)) if char.isalnum())
+    return "".join(char for char in _name_and_unit(name)[0] if char.isalnum())
 
 
 def stated_unit(name: str) -> str:
-    """The unit after a column's name, as in `dh [mm]` or `dh_mm`: m, mm, gon, cc, °, ″ or mgal. Empty for none."""
-    match = _TRAILING_UNIT.search(_folded(name))
-    return _UNITS[match[1] or match[2]] if match else ""
+    """The unit after a column's name, as in `dh [mm]` or `dh_m`: m, mm, gon, cc, °, ″ or mgal. Empty for none."""
+    return _name_and_unit(name)[1]
 
 
-def _folded(name: str) -> str:
-    return unicodedata.normalize("NFKD", name).casefold().strip()
+def _name_and_unit(name: str) -> tuple[str, str]:
+    folded = unicodedata.normalize("NFKD", name).casefold().strip()
+    match = _TRAILING_UNIT.search(folded)
+    # `h_mm` is more likely a user's own difference than the height.
+    if match is None or (match[2] in ("mm", "cc") and not folded.startswith(_SD_PREFIXES)):
+        return folded, ""
+    return folded[: match.start()], _UNITS[match[1] or match[2]]
 
 
 def find_column(name: str, columns: Sequence[str]) -> str | None:
     """The first of `columns` that stands for a name of the interface, under its best key."""
-    if name in _BY_CASE and all(each in columns for each in _BY_CASE.values()):
-        return _BY_CASE[name]
     own = {column_key(each): each for each in reversed(columns)}
     keys = (*keys_for(name), *(keys[0] for keys in _IN_COMPANY.get(name, ()) if own.keys() >= set(keys)))
     found = next((own[key] for key in keys if key in own), None)
@@ -103,5 +104,5 @@ def keys_for(name: str) -> tuple[str, ...]:
     """The keys under which a column may stand, the best first."""
     names = [name, *SYNONYMS.get(name, "").split()]
     if name.startswith("sd_"):
-        names += [prefix + key for key in keys_for(name[3:]) for prefix in ("sd", "stdev", "sigma")]
+        names += [prefix + key for key in keys_for(name[3:]) for prefix in _SD_PREFIXES]
     return tuple(dict.fromkeys(column_key(each) for each in names))

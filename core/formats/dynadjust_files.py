@@ -46,7 +46,9 @@ def read_dynadjust(
     if geo := _beside(path, [f"{_project(path.name)}.geo"]):
         plumb_lines = dna.read_geo(read_text(geo, encoding), geo.name)
         others.append(geo.name)
-    network = build_network(files, plumb_lines, unit, crs, progress.part(0.6, 1))
+    projection = "" if crs else dynaml.exported_projection(text[:HEAD_LENGTH])
+    network = build_network(files, plumb_lines, unit, crs or projection, progress.part(0.6, 1))
+    network = replace(network, points=replace(network.points, crs=projection or network.points.crs))
     return replace(network, notes=(*(tr("{file} was read too.", file=name) for name in others), *network.notes))
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -11,9 +12,11 @@ from ..i18n import tr
 from ..progress import SILENT, Progress
 from ..units import ARCSECOND
 from .dynadjust import ANGULAR, CLUSTERS, SCALARS, Cluster, Contents, Scalar, Station, packed_angle
+from .imported import CRS_MARK
 from .safe_xml import Element
 
 ROOT_TAG = "DnaXmlFormat"
+CRS_CODE = r"[A-Z]+:\w+"
 # Element → its row and column in a 3×3 block
 VARIANCES = {f"Sigma{'XYZ'[i]}{'XYZ'[j]}": (i, j) for i in range(3) for j in range(i, 3)}
 COVARIANCES = {f"m{i + 1}{j + 1}": (i, j) for i in range(3) for j in range(3)}
@@ -32,6 +35,12 @@ def read_dynaml(root: Element, progress: Progress = SILENT) -> Contents:
         else:
             contents.unsupported.append((element.line, (letter or element.tag)[:20]))
     return contents
+
+
+def exported_projection(head: str) -> str:
+    """The CRS that the network had before we exported it, if that was projected."""
+    match = re.search(f"<!-- {CRS_MARK}({CRS_CODE}) -->", head)
+    return match[1] if match else ""
 
 
 def _angle(element: Element, key: str) -> float:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -11,7 +12,8 @@ from ..i18n import tr
 from ..units import ARCSECOND
 from .builder import LOCAL_POSITION, POSITION, VECTOR
 from .dynadjust import ANGULAR, FRAMES, SCALARS, WITH_HEIGHTS, metres_per_unit
-from .dynaml import COVARIANCES, VARIANCES
+from .dynaml import COVARIANCES, CRS_CODE, VARIANCES
+from .imported import CRS_MARK
 from .outgoing import Cluster, OutgoingNetwork, Point, Value, Writer, decimal, left_out, xml_text
 
 _TYPES = {kind: letter for letter, kind in SCALARS.items() if letter not in "CMR"}
@@ -28,6 +30,8 @@ class DynamlWriter(Writer):
 
     def lines(self) -> Iterator[str]:
         yield '<?xml version="1.0" encoding="UTF-8"?>'
+        if self.network.crs.is_projected and re.fullmatch(CRS_CODE, self.network.crs.text):
+            yield f"<!-- {CRS_MARK}{self.network.crs.text} -->"
         yield f'<DnaXmlFormat type="Combined File" referenceframe="{xml_text(self._frame())}">'
         for point in self.network.points:
             yield from _nested("DnaStation", self._station(point))

@@ -10,7 +10,7 @@ from ..progress import SILENT, Progress
 from ..units import MM, AngleUnit
 from .builder import ANGLES, VECTOR, NetworkBuilder, Row
 from .gama import Value, angle_of, band_cells, covary, switch_off
-from .imported import ImportedNetwork
+from .imported import CRS_MARK, ImportedNetwork
 from .safe_xml import Element
 from .text import number
 
@@ -24,8 +24,7 @@ SCALARS = {
     "s-distance": ("slope_distance", "distance-stdev"),
     "dh": ("dh", ""),
 }
-# Our exports keep in <description> and in `extern` what the format has no field for.
-CRS_MARK, SURFACE_MARK = "Datumworks export 1, CRS ", "surface="
+SURFACE_MARK = "surface="  # our exports keep it in `extern`
 _CLUSTERS = ("obs", "height-differences", "vectors", "coordinates")
 _ATTRIBUTES = {
     *("id", "x", "y", "z", "fix", "adj", "from", "to", "bs", "fs", "rs", "val", "stdev", "dist", "dx", "dy", "dz"),

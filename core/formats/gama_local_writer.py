@@ -10,7 +10,8 @@ from ..errors import listed
 from ..i18n import tr
 from ..units import CC, GON, MM
 from .builder import ANGLES, LOCAL_POSITION, VECTOR
-from .gama_local import CRS_MARK, SCALARS, SURFACE_MARK
+from .gama_local import SCALARS, SURFACE_MARK
+from .imported import CRS_MARK
 from .outgoing import Cluster, OutgoingNetwork, Point, Value, Writer, decimal, left_out, places, xml_text
 
 _TAGS = {kind: tag for tag, (kind, _) in SCALARS.items()}

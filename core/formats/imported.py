@@ -8,6 +8,9 @@ from dataclasses import dataclass, field
 from ..i18n import tr
 from ..table import Table
 
+# Our exports name their projection after this, where the format has no field for it.
+CRS_MARK = "Datumworks export 1, CRS "
+
 
 @dataclass(frozen=True)
 class ImportedTable:

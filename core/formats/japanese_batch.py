@@ -30,6 +30,8 @@ _NAMES = {
 }
 _ZONE = re.compile(r"系番号\D{0,4}(\d{1,2})")
 _NOT_CORRECTED = re.compile(r"-9999\.0*")
+_DECIMAL_COMMA = re.compile(r"(?<=[0-9]),(?=[0-9])")
+_DECIMAL_COMMAS = re.compile(r"-?[0-9]+(,[0-9]+)?[\s;]+-?[0-9]")
 _JGD2011 = 6668  # its plane zones have the next codes
 ZONES = range(1, 20)
 
@@ -93,7 +95,9 @@ def _plane_crs(rows: dict[int, Row], comments: list[str], name: str) -> str:
 
 
 def _row(text: str, columns: list[str], line: int, built: NetworkBuilder) -> Row:
-    cells = text.replace(",", " ").split()
+    # Commas mark decimals where spaces or semicolons do the separating.
+    text = _DECIMAL_COMMA.sub(".", text) if _DECIMAL_COMMAS.match(text) else text
+    cells = re.sub("[,;]", " ", text).split()
     failed = any(map(_NOT_CORRECTED.fullmatch, cells))
     if failed:
         built.warn(line, tr("The row is marked -9999 (not corrected), so its corrected values are empty."))

@@ -31,13 +31,18 @@ def csv_text(points: Table, positions: Positions, separator: str = ",") -> str:
     return _delimited(zip(*columns), separator)
 
 
+def is_sjtsk(positions: Positions) -> bool:
+    """By the CRS, or without one by the size of the coordinates."""
+    placed = positions.horizontal[np.isfinite(positions.horizontal[:, 0])].tolist()
+    return positions.crs.is_krovak or (
+        positions.crs.is_local and bool(placed) and all(sjtsk_crs(*row) for row in placed)
+    )
+
+
 def czech_text(ids: Sequence[str], positions: Positions, decimals: int) -> str:
     """Number, Y, X and height, positive, in aligned columns and without a header."""
     places = _placed(positions)
-    is_sjtsk = positions.crs.is_krovak or (
-        positions.crs.is_local and all(sjtsk_crs(*row[:2]) for row in places.tolist())
-    )
-    if not is_sjtsk:
+    if not is_sjtsk(positions):
         raise InputError(
             tr("A Czech list needs S-JTSK, but the points have {crs}. Transform them first.", crs=positions.crs.name)
         )

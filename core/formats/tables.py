@@ -33,6 +33,7 @@ _GUARDED_FORMULA = re.compile(r"^'(?='*[-=+@])", re.MULTILINE)
 _EITHER_WAY = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
 _GROUPED = {",": re.compile(r"[0-9],[0-9]{3}[.,]"), ".": re.compile(r"[0-9]\.[0-9]{3}[.,]")}
 _METRES = frozenset(["", "-", "m", "[m]", "(m)"])
+_HEIGHTS = {"h": "ellipsoidal_height", "H": "height"}
 _TOTALS = frozenset(["total", "totals", "sum", "celkem", "soucet", "suma", "合計", "計"])
 
 
@@ -144,18 +145,27 @@ def _table(lines: list[str], header: Header, name: str, progress: Progress) -> T
     if flat and all(cell.strip() in _METRES for cell in flat[:width]):
         flat, numbers = flat[width:], numbers[1:]
     columns: dict[str, Array] = {}
-    for index, title in enumerate(header.names):
+    taken: set[str] = set()  # layers do not tell names apart by letter case
+    for index, title in enumerate(_titles(header.names)):
         progress.advance(0.4 + 0.6 * index / width)
         values = flat[index::width]
-        if title in columns and meaning(title):
+        if title.lower() in taken and meaning(title):
             raise fault(name, header.index + 1, tr("Two columns are named '{column}'. Rename one.", column=title))
         if title or any(map(str.strip, values)):
-            own = title if title and title not in columns else f"{title or 'field'}_{index + 1}"
+            own = title if title and title.lower() not in taken else f"{title or 'field'}_{index + 1}"
+            taken.add(own.lower())
             columns[own] = _column(values, own, numbers, name)
     table = Table(columns, name, row_numbers=numbers)
     if len(table) > 1 and _is_total(flat[-width:], table):
         raise fault(name, numbers[-1], tr("The last row holds totals. Delete it."))
     return table
+
+
+def _titles(names: list[str]) -> list[str]:
+    """A layer cannot tell `h` from `H`, so where both stand they get their full names."""
+    if _HEIGHTS.keys() <= set(names) and not set(_HEIGHTS.values()) & set(names):
+        return [_HEIGHTS.get(name, name) for name in names]
+    return names
 
 
 def _is_total(row: list[str], table: Table) -> bool:

@@ -251,7 +251,7 @@ def _has_surveyors_header(table: Table) -> bool:
 
 def _warn_of_positive_krovak(table: Table, crs: Crs, horizontal: Floats, warnings: list[str]) -> None:
     """QGIS makes such geometry of a Czech list's Y and X."""
-    if crs.is_krovak and (positive := (horizontal > 0).all(axis=1)).any():
+    if crs.is_krovak and (positive := (horizontal > _JTSK_Y[0]).all(axis=1)).any():
         warnings.append(
             tr(
                 "In {table}, the geometry has the wrong sign for {crs}, so it lies far from Czechia. "

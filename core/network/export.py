@@ -14,12 +14,12 @@ from ..formats import list_writers
 from ..formats.dynaml_writer import DynamlWriter
 from ..formats.gama_local_writer import GamaLocalWriter
 from ..formats.text import encode
-from ..geodesy.crs import Crs
-from ..geodesy.positions import read_positions
+from ..geodesy.positions import Positions, read_positions
 from ..i18n import tr
 from ..progress import SILENT, Progress
 from ..table import Table
-from .outgoing import in_the_plane, on_the_ellipsoid, with_default_sd
+from .diagnosis.angle_units import angle_unit_hints
+from .outgoing import approximate_coordinates, in_the_plane, on_the_ellipsoid, with_default_sd
 from .reading import read_network
 from .settings import Settings
 
@@ -83,9 +83,9 @@ def export_network(
     if not any(map(len, observations)):
         raise InputError(tr("This format needs observations. Give them, or export a list such as .csv."))
     network = read_network(points, observations, covariances, settings.reading, progress=progress.part(0, 0.3))
-    notes = []
+    approximate, notes = approximate_coordinates(network, settings.reading, progress.part(0.3, 0.6)), []
     if not network.observations.sd_given[network.observations.use].all():
-        network = with_default_sd(network, settings.reading, progress.part(0.3, 0.5))
+        network = with_default_sd(network, settings.reading, approximate)
         notes.append(tr("Rows without a standard deviation were given the adjustment's default."))
     # Gama's files are often named .xml too.
     if chosen is Format.GAMA_LOCAL or (network.frame.crs.is_local and not settings.format):
@@ -93,14 +93,14 @@ def export_network(
         notes.append(tr("Format: {format}.", format="gama-local"))
     else:
         notes.append(tr("Format: {format}.", format="DynaML"))
-        text, warnings = DynamlWriter(
-            on_the_ellipsoid(network, settings.reading, progress.part(0.5, 0.7), notes)
-        ).written()
+        text, warnings = DynamlWriter(on_the_ellipsoid(network, approximate, notes)).written()
     if lost := [
         column for column in ("group", "order") if any((each.texts(column) != "").any() for each in observations)
     ]:
         warnings.append(tr("The format cannot hold the columns {columns}.", columns=listed(lost)))
-    return Export(text.encode(), tuple(notes), (*network.warnings, *warnings))
+    return Export(
+        text.encode(), tuple(notes), (*network.warnings, *angle_unit_hints(network, settings.reading), *warnings)
+    )
 
 
 def _list(name: str, chosen: Format, points: Table, has_observations: bool, settings: ExportSettings) -> Export:
@@ -108,7 +108,7 @@ def _list(name: str, chosen: Format, points: Table, has_observations: bool, sett
     positions, is_text = read_positions(points), name.lower().endswith(".txt")
     warnings = list(positions.warnings)
     if is_text and not settings.format:
-        chosen = _national_list(positions.crs)
+        chosen = _national_list(positions)
     if has_observations:
         warnings.append(tr("A list holds only the points. For the observations, export as .gkf or .xml."))
     if chosen is Format.CSV:
@@ -141,5 +141,7 @@ def _list(name: str, chosen: Format, points: Table, has_observations: bool, sett
     return Export(content, (order,), tuple(warnings))
 
 
-def _national_list(crs: Crs) -> Format:
-    return Format.CZECH if crs.is_krovak else Format.JAPANESE if crs.is_japanese and crs.is_plane else Format.CSV
+def _national_list(positions: Positions) -> Format:
+    if list_writers.is_sjtsk(positions) and not (positions.horizontal > 0).any():
+        return Format.CZECH
+    return Format.JAPANESE if positions.crs.is_japanese and positions.crs.is_plane else Format.CSV

@@ -15,7 +15,7 @@ from ..i18n import tr
 from ..progress import Progress
 from ..units import wrapped
 from .diagnosis import examine
-from .equations import computed_values
+from .equations import computed_values, first_estimate
 from .error_model import standard_deviations
 from .frame import Frame
 from .kinds import NAMES, codes_of
@@ -39,14 +39,14 @@ def in_the_plane(network: Network) -> OutgoingNetwork:
     return _outgoing(network, observations, coordinates, every, ~every)
 
 
-def on_the_ellipsoid(network: Network, settings: Settings, progress: Progress, notes: list[str]) -> OutgoingNetwork:
+def on_the_ellipsoid(network: Network, approximate: Floats, notes: list[str]) -> OutgoingNetwork:
     """For a geocentric program: every point has coordinates, and what lay in the projection is carried out of it."""
     frame, observations = network.frame, network.observations
     if frame.crs.is_local or (frame.is_plane and observations.of("dx").any()):
         raise InputError(
             tr("DynaML needs a CRS on the Earth, and geocentric vectors. Set the CRS, or export as gama-local (.gkf).")
         )
-    coordinates = _completed(network, settings, progress)
+    coordinates = _completed(network, approximate)
     placed = np.isfinite(coordinates[:, 0])
     geodetic = np.column_stack([*frame.geodetic(coordinates)[::-1], coordinates[:, 2]])
     surface = np.where(observations.surface == Surface.SEA_LEVEL, Surface.SEA_LEVEL, Surface.ELLIPSOID)
@@ -69,22 +69,23 @@ def on_the_ellipsoid(network: Network, settings: Settings, progress: Progress, n
     )
 
 
-def with_default_sd(network: Network, settings: Settings, progress: Progress) -> Network:
+def with_default_sd(network: Network, settings: Settings, coordinates: Floats) -> Network:
     """The error model needs the length of each sight, so it waits for start values."""
-    coordinates = _approximate(network, settings, progress)
     sd = standard_deviations(network.observations, settings.errors, network.frame, coordinates)
     return replace(network, observations=replace(network.observations, sd=sd))
 
 
-def _approximate(network: Network, settings: Settings, progress: Progress) -> Floats:
-    given = network.points.coordinates
-    if not (np.isnan(given) & network.observed_axes(network.observations.use)).any():
+def approximate_coordinates(network: Network, settings: Settings, progress: Progress) -> Floats:
+    """The given ones, completed. Finding them also refuses angles in the wrong unit."""
+    given, observations = network.points.coordinates, network.observations
+    is_complete = not (np.isnan(given) & network.observed_axes(observations.use)).any()
+    if is_complete and not observations.trait("is_angle").any():
         return given
     return np.where(np.isnan(given), examine(network, settings, progress).coordinates, given)
 
 
-def _completed(network: Network, settings: Settings, progress: Progress) -> Floats:
-    coordinates = _approximate(network, settings, progress)
+def _completed(network: Network, coordinates: Floats) -> Floats:
+    """With the heights that the adjustment would assume."""
     if (unplaced := network.observed_axes(network.observations.use).any(axis=1) & np.isnan(coordinates[:, 0])).any():
         raise InputError(
             tr(
@@ -92,7 +93,8 @@ def _completed(network: Network, settings: Settings, progress: Progress) -> Floa
                 points=listed(network.points.ids[unplaced]),
             )
         )
-    return np.column_stack([coordinates[:, :2], np.nan_to_num(coordinates[:, 2])])
+    heights = first_estimate(network, coordinates, np.zeros(len(coordinates), dtype=bool)).coordinates[:, 2]
+    return np.column_stack([coordinates[:, :2], np.nan_to_num(heights)])
 
 
 def _between_marks(observations: Observations, geodetic: Floats) -> Floats:

@@ -1,4 +1,5 @@
 import csv
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -98,6 +99,8 @@ def test_a_row_unlike_the_others_is_refused(saved):
         ("id,X,Y\nA,2443.25,-7024.5\n", "EPSG:6678"),
         ("A,2443.25,-7024.5\n", "EPSG:6678"),
         ("# X(m) Y(m) コメント\n2443.25 -7024.5 A\n", ""),
+        ("# X(m) Y(m) コメント\n2443,25 -7024,5 A\n", ""),
+        ("# X(m) Y(m) コメント\n2443.25,-7024.5,A\n", ""),
         ("G00,01,現場,\nA00,\nA01,   1,A  ,2443.25,-7024.5,,\nA99,\n", ""),
     ],
 )
@@ -197,8 +200,9 @@ def test_the_reference_batch_files(reference, name, height):
         assert points.numbers(ours) == pytest.approx([float(row[theirs]) for row in expected], abs=5.1e-5)
 
 
-def test_a_czech_list_is_positive_y_and_x():
-    lines = export_network("list.txt", CZECH).content.decode().splitlines()
+@pytest.mark.parametrize("crs", ["EPSG:5514", ""])
+def test_a_czech_list_is_positive_y_and_x(crs):
+    lines = export_network("list.txt", replace(CZECH, crs=crs)).content.decode().splitlines()
     assert [line.split() for line in lines] == [
         ["007", "742310.420", "1044871.090", "231.550"],
         ["B", "742306.770", "1044869.900"],

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from qgis.core import QgsProcessingException
 
+from datumworks.core.errors import InputError
 from datumworks.core.formats.networks import import_network
 from datumworks.core.network.adjustment import adjust_tables
 from datumworks.core.network.export import export_network
@@ -146,6 +147,22 @@ def test_a_projected_network_goes_to_the_ellipsoid_unchanged(saved):
     new = by_id(point_table(result))["B"]
     assert (new["east"], new["north"]) == pytest.approx((702000, 5500000), abs=1e-4)
     assert "DynAdjust may not know the reference frame EPSG:4258." in export.warnings
+
+
+def test_a_projected_network_returns_from_dynaml_to_its_projection(run, saved, tmp_path):
+    """The new point has no height, so its distances are reduced at that of its neighbours."""
+    tables = imported(run, saved(zipped(workbook({"points": POINTS, "observations": OBSERVATIONS}))))[0]
+    del tables["COVARIANCES"]
+    again = exported_and_imported(run, tables, tmp_path / "a.xml")[0]
+    assert again["POINTS"].crs().authid() == "EPSG:5514"
+    assert_same(adjusted(run, tables, {}), adjusted(run, again, {}), ("east", "north"), 1e-5)
+
+
+def test_gon_are_not_exported_as_degrees():
+    points = Table({"id": ["A", "B", "C"], "east": [0, 100, 0], "north": [0, 0, 100], "fix": ["en", "en", ""]})
+    sights = {"from": list("AABBCC"), "to": list("CBACBA"), "direction": [0, 100, 0, 50, 0, 50], "sd": [5] * 6}
+    with pytest.raises(InputError, match="do not fit when read as degrees, but they do as gon"):
+        export_network("a.gkf", points, [Table(sights)])
 
 
 def test_sets_ignored_rows_and_positions_survive_dynaml(saved):

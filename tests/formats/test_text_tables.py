@@ -113,6 +113,11 @@ def test_another_code_page_must_be_named(saved):
         read_table(path, "morse")
 
 
+def test_a_unit_may_follow_an_underscore(saved):
+    table = read_table(saved("id,east_m,north_m,h_mm,sd_east_mm\nA,1,2,3,4\n"))
+    assert [table.find(name) for name in ("east", "height", "sd_east")] == ["east_m", None, "sd_east_mm"]
+
+
 def test_full_width_commas_separate_too(saved):
     assert read_table(saved("ｉｄ，ｈｅｉｇｈｔ\nA，１０．５\n")).numbers("height").tolist() == [10.5]
 
