@@ -18,4 +18,6 @@ def grid_folder() -> Path:
 
 def locale() -> str:
     """The language chosen in the plugin's settings, else that of QGIS."""
-    return str(QgsSettings().value(LANGUAGE_KEY, "", type=str) or QgsApplication.locale())
+    # The desktop notes its language there, also when it is started with --lang.
+    chosen = (QgsSettings().value(key, "", type=str) for key in (LANGUAGE_KEY, "locale/userLocale"))
+    return str(next(filter(None, chosen), QgsApplication.locale()))

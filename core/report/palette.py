@@ -15,7 +15,6 @@ NEW = "#0b6fb8"
 ELLIPSE = "#0b6fb8"
 ARROW = "#8e44ad"
 UP, DOWN = "#f0a202", "#5e3c99"  # a change of height
-SERIES = (NEW, DOUBTFUL, GOOD, ARROW, BAD, INK)
 _LARGEST_SHARE = 0.5  # of the map, for the largest shape
 
 

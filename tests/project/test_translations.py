@@ -48,3 +48,24 @@ def test_every_message_is_a_literal_that_gets_its_values():
 def test_an_error_from_core_speaks_the_language(language):
     with pytest.raises(InputError, match={"cs": "řádek 1", "ja": "1 ?行"}[language]):
         Table({"dh": ["x"]}).numbers("dh")
+
+
+def test_the_algorithms_follow_the_language_of_qgis(qgis_app, language):
+    from qgis.core import QgsSettings
+
+    provider = qgis_app.processingRegistry().providerById("datumworks")
+    i18n.set_language("en")
+    QgsSettings().setValue("locale/userLocale", {"cs": "cs_CZ", "ja": "ja_JP"}[language])
+    try:
+        provider.refreshAlgorithms()
+        algorithm = provider.algorithm("adjustnetwork")
+        texts = (
+            algorithm.displayName(),
+            algorithm.shortHelpString(),
+            algorithm.parameterDefinition("MODEL").options()[1],
+        )
+        assert not any(text.isascii() for text in texts[:2])
+        assert texts[2] != "Plane with heights"
+    finally:
+        QgsSettings().remove("locale/userLocale")
+        provider.refreshAlgorithms()
