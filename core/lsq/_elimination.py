@@ -15,7 +15,7 @@ from scipy import sparse
 from scipy.linalg import blas, lapack, solve_triangular
 
 from ..progress import Progress
-from ._panels import RIGHT, Panel, lines_of, panel_of
+from ._panels import RIGHT, Panel, cleared, lines_of, matching_blocks, panel_of
 from ._threads import blas_threads
 from .structure import Front, Structure
 
@@ -54,7 +54,7 @@ class Elimination:
 
     def _factor_front(self, front: Front, children: list[tuple[Front, np.ndarray]], progress: Progress) -> None:
         lines = lines_of(front, self.storage)
-        update = np.zeros((len(front.border), len(front.border)))
+        update = cleared((len(front.border), len(front.border)))
         while children:
             _extend_add(lines, update, *children.pop())
         panel = panel_of(front, lines)
@@ -142,12 +142,8 @@ def _extend_add(lines: np.ndarray, update: np.ndarray, child: Front, contributio
         split = places.searchsorted(own)
         lines[places] += spread[:own].T
         update[places[split:] - own] += spread[own:, split:].T
-    for index, (left, right, column) in enumerate(child.runs):
-        target, shift = (lines, 0) if column < own else (update, own)
-        columns = target[:, column - shift : column - shift + right - left]
-        for top, bottom, row in child.runs[index:]:
-            block = columns[row - shift : row - shift + bottom - top]
-            block += contribution[top:bottom, left:right]
+    for block, own_block in matching_blocks(child, lines, update, contribution):
+        block += own_block
 
 
 def _doubtful_motions(normal: np.ndarray, probes: np.ndarray, scale: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

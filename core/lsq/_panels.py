@@ -6,6 +6,7 @@ halves, transposed, are R₁₁ and R₁₂ of N = RᵀR in Fortran order, so LA
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -37,6 +38,26 @@ class Panel(NamedTuple):
                 -1.0, values.take(self.border, axis=0).T, self.coupling, 1.0, part, trans_b=True, overwrite_c=True
             )
         blas.dtrsm(1.0, self.triangle, part, side=RIGHT, trans_a=True, overwrite_b=True)
+
+
+def cleared(shape: int | tuple[int, int]) -> np.ndarray:
+    """Zeros. Unlike `np.zeros`, this gets huge pages on Linux, which are several times cheaper to touch."""
+    return np.full(shape, 0.0)
+
+
+def matching_blocks(
+    child: Front, lines: np.ndarray, outer: np.ndarray, square: np.ndarray
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Views of the same entries in a parent and its child, which cover the lower triangle on the child's border.
+
+    The parent's matrix is its `lines` and, on its border, `outer`. The child's is `square`. It needs `child.runs`.
+    """
+    own = lines.shape[1]
+    for index, (left, right, column) in enumerate(child.runs):
+        matrix, shift = (lines, 0) if column < own else (outer, own)
+        columns = slice(column - shift, column - shift + right - left)
+        for top, bottom, row in child.runs[index:]:
+            yield matrix[row - shift : row - shift + bottom - top, columns], square[top:bottom, left:right]
 
 
 def lines_of(front: Front, storage: np.ndarray) -> np.ndarray:

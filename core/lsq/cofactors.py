@@ -12,11 +12,12 @@ from scipy.linalg import blas, lapack
 from ..i18n import tr
 from ..memory import require_memory
 from ..progress import SILENT, Progress
-from ._panels import RIGHT, Panel
+from ._panels import RIGHT, Panel, matching_blocks
 from ._ragged import slices
 from ._threads import blas_threads
 from .datum import Datum
 from .factor import BATCH_NUMBERS, Factor
+from .structure import Front
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,7 +133,7 @@ def _selected_inverse(factor: Factor, progress: Progress) -> np.ndarray:
     stored, bounds = np.empty(structure.pattern.nnz), structure.pattern.indptr
     free = np.ones(structure.size)
     free[structure.position[factor.pinned]] = 0.0
-    ancestors = [(-1, np.zeros((0, 0)))]  # each with its whole inverse
+    ancestors = [(-1, np.zeros((0, 0)), np.zeros((0, 0)))]  # each with its lines and its Q₂₂
     with blas_threads() as use_all_threads:
         for index in reversed(range(len(structure.fronts))):
             front, panel = structure.fronts[index], factor.panels[index]
@@ -141,18 +142,27 @@ def _selected_inverse(factor: Factor, progress: Progress) -> np.ndarray:
             use_all_threads(front.is_large)
             while ancestors[-1][0] != front.parent:
                 ancestors.pop()
-            outer = _symmetric_part(ancestors[-1][1], front.in_parent)
+            outer = _on_border(front, *ancestors[-1][1:])
             lines = _inverse_lines(panel, outer, free[panel.own])
             entries = slice(bounds[front.start], bounds[front.stop])
             stored[entries] = lines.take(structure.slots[entries] - front.offset)
             if front.subtree < index:
-                ancestors.append((index, _whole(lines, outer)))
+                ancestors.append((index, lines, outer))
     return stored
 
 
-def _symmetric_part(matrix: np.ndarray, places: np.ndarray) -> np.ndarray:
-    """matrix[places][:, places], by whole lines, which is fastest."""
-    return np.ascontiguousarray(matrix.take(places, axis=0).T[places])
+def _on_border(front: Front, parent_lines: np.ndarray, parent_outer: np.ndarray) -> np.ndarray:
+    """Q₂₂, taken from the parent's inverse. Only its lower triangle is set."""
+    places, own = front.in_parent, parent_lines.shape[1]
+    outer = np.empty((len(places), len(places)))
+    if not front.runs:
+        split = places.searchsorted(own)
+        beyond = places[split:] - own
+        outer[:, :split] = parent_lines[places].take(places[:split], axis=1)
+        outer[split:, split:] = parent_outer[beyond].take(beyond, axis=1)
+    for block, own_block in matching_blocks(front, parent_lines, parent_outer, outer):
+        own_block[:] = block
+    return outer
 
 
 def _inverse_lines(panel: Panel, outer: np.ndarray, free: np.ndarray) -> np.ndarray:
@@ -166,14 +176,6 @@ def _inverse_lines(panel: Panel, outer: np.ndarray, free: np.ndarray) -> np.ndar
     blas.dtrmm(1.0, inverse, inner, side=RIGHT, trans_a=True, overwrite_b=True)
     if len(outer):
         following = blas.dtrmm(1.0, inverse, panel.coupling)
-        blas.dgemm(-1.0, following, outer.T, 0.0, cross, overwrite_c=True)
+        blas.dsymm(-1.0, outer.T, following, 0.0, cross, side=RIGHT, overwrite_c=True)
         blas.dgemm(-1.0, cross, following, 1.0, inner, trans_b=True, overwrite_c=True)
     return lines
-
-
-def _whole(lines: np.ndarray, outer: np.ndarray) -> np.ndarray:
-    """The symmetric inverse on a front's own positions and its border."""
-    size, own = lines.shape
-    whole = np.empty((size, size))
-    whole[:, :own], whole[:own, own:], whole[own:, own:] = lines, lines[own:].T, outer
-    return whole

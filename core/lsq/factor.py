@@ -10,7 +10,7 @@ from scipy import sparse
 
 from ..progress import SILENT, Progress
 from ._elimination import Elimination
-from ._panels import Panel
+from ._panels import Panel, cleared
 from ._ragged import offsets, owners, slices
 from ._threads import blas_threads
 from .errors import NotFinite
@@ -136,7 +136,7 @@ def _assemble(
     """The factor's storage with the normal matrix in it, and the scale of each position."""
     progress.advance(0)
     transposed, weighted = design.T.tocsr(), weights.matrix @ design
-    storage = np.zeros(structure.storage)
+    storage = cleared(structure.storage)
     for span in slices(structure.size, 50_000):
         progress.advance(span.start / structure.size)
         normal = transposed[span] @ weighted

@@ -63,6 +63,8 @@ class Equations:
             own = np.flatnonzero(kinds == code).astype(np.int32)
             self.batches.append((KINDS[code], own, Batch(observations.take(rows[own]), line[own], back_line[own])))
         self.unknowns = _numbered(network, rows, free, settings)
+        self._variables: list[list[Variable]] = []
+        self._layout = sparse.csr_matrix((0, 0))
 
     def computed(self, estimate: Estimate) -> Floats:
         geometry, values = Geometry(self.network.frame, estimate, self.pairs), np.empty(len(self.rows))
@@ -76,21 +78,21 @@ class Equations:
         """Observed − computed, and the design matrix. Its pattern is the same for every estimate and frame."""
         geometry = Geometry(frame or self.network.frame, estimate, self.pairs, progress)
         misclosures = np.empty(len(self.rows))
-        entries, rows, columns = [], [], []
+        partials, variables = [], []
         for kind, own, batch in self.batches:
             progress.check()
             term = kind.compute(geometry, batch)
             gap = batch.rows.value - term.value
             misclosures[own] = wrapped(gap) if kind.is_angle else gap
-            for variable in _variables(kind, term.partials):
-                column = self._columns(variable, batch.rows)
-                free = column != NONE
-                partial = term.partials[variable][free] if variable in term.partials else np.zeros(free.sum())
-                entries.append(partial / LEVER if variable[0] in ("set", "group") else partial)
-                rows.append(own[free])
-                columns.append(column[free])
-        places = (np.concatenate(rows), np.concatenate(columns))
-        return misclosures, sparse.csr_matrix((np.concatenate(entries), places), (len(self.rows), len(self.unknowns)))
+            variables.append(_variables(kind, term.partials))
+            for variable in variables[-1]:
+                partial = term.partials[variable] if variable in term.partials else np.zeros(len(own))
+                partials.append(partial / LEVER if variable[0] in ("set", "group") else partial)
+        if variables != self._variables:
+            self._variables, self._layout = variables, self._laid_out(variables)
+        layout = self._layout
+        entries = np.concatenate(partials)[layout.data]
+        return misclosures, sparse.csr_matrix((entries, layout.indices, layout.indptr), layout.shape)
 
     def updated(self, estimate: Estimate, step: Floats) -> Estimate:
         """The estimate after a correction to each unknown."""
@@ -105,6 +107,17 @@ class Equations:
             return moved
         geoid, deflection = network.geoid.at(network.frame, moved.coordinates, np.zeros(len(network.points), bool))
         return replace(moved, geoid=geoid, deflection=deflection)
+
+    def _laid_out(self, variables: list[list[Variable]]) -> sparse.csr_matrix:
+        """The pattern of the design matrix. Each entry is its place among the partials of all batches."""
+        parts = [
+            (own, self._columns(variable, batch.rows))
+            for (_, own, batch), of_batch in zip(self.batches, variables)
+            for variable in of_batch
+        ]
+        rows, columns = map(np.concatenate, zip(*parts))
+        free = np.flatnonzero(columns != NONE).astype(np.int32)
+        return sparse.csr_matrix((free, (rows[free], columns[free])), (len(self.rows), len(self.unknowns)))
 
     def _columns(self, variable: Variable, rows: Observations) -> Ints:
         role, index = variable

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from itertools import count, repeat
+
 import numpy as np
 import pyproj
 from scipy.spatial import cKDTree
@@ -11,12 +13,14 @@ from ...arrays import Floats, Ints, Mask
 from ...errors import InputError
 from ...geodesy.crs import Crs
 from ...i18n import tr
-from ...table import Table
+from ...table import Table, map_distinct
 from ...units import MM
 from ..frame import Frame
 from ..network import NONE
 from ..settings import Model
 from .points import GivenPoints
+
+_UNMATCHED = -2  # a cell that is not, as it stands, a known id
 
 
 class PointFinder:
@@ -48,10 +52,15 @@ class PointFinder:
         if own is None:
             return points
         named = table.columns[own][rows]
-        ids = list(map(cells.normalised, map(cells.as_text, named.tolist())))
-        for name in sorted({name for name in ids if name not in self._index}):
-            self._index[name] = len(self._index) - 1
-        points[rows] = list(map(self._index.__getitem__, ids))
+        found = np.full(len(named), _UNMATCHED)
+        if named.dtype == object:
+            found[:] = list(map(self._index.get, named.tolist(), repeat(_UNMATCHED)))
+        if (rest := found == _UNMATCHED).any():
+            ids = map_distinct(lambda cell: cells.normalised(cells.as_text(cell)), named[rest], object).tolist()
+            new = sorted(name for name in dict.fromkeys(ids) if name not in self._index)
+            self._index.update(zip(new, count(len(self._index) - 1)))
+            found[rest] = list(map(self._index.__getitem__, ids))
+        points[rows] = found
         return points
 
     def _snapped(self, table: Table, rows: Ints, vertices: Floats, use: Mask) -> Ints:
