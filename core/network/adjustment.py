@@ -12,9 +12,9 @@ from ..grids.model import GridModel
 from ..i18n import tr
 from ..progress import SILENT, Progress
 from ..table import Table
-from . import doubts, refusals, statements
+from . import refusals, statements
 from .collection import Collector
-from .diagnosis import Start, examine, explain_divergence, explain_undetermined, review
+from .diagnosis import Start, doubts, examine, explain_divergence, explain_undetermined, review
 from .equations import first_estimate
 from .geometry import Estimate
 from .level import Task, solve_level, without_undetermined

@@ -20,6 +20,7 @@ from .settings import Settings, Surface
 
 _SAMPLE = 2000  # distances, to give the size of their reduction
 _MOST_LISTED = 10
+_GNSS = ("dx", "position_x")
 _MOST_DISTORTION = 0.005  # of a projection that is meant for surveying
 _SAME_ELLIPSOID = 2.0  # m, in the semi-major axis
 
@@ -29,6 +30,8 @@ def about(adjustment: Adjustment, estimate: Estimate) -> tuple[list[str], list[s
     network, used = adjustment.network, adjustment.observations.status != Status.UNUSED
     notes, warnings = network.geoid.remarks(network.frame, network.observed_axes(used)[:, 0])
     notes += _defaults(network, used) + _reductions(network, estimate, used) + _rejections(adjustment)
+    if not (network.frame.is_plane or network.geoid.exists) and (used & network.observations.of(*_GNSS)).any():
+        notes.append(tr("No geoid is given, so all heights are taken to lie above the ellipsoid, not above sea level."))
     warnings += _heights(adjustment, used) + _geocentric(adjustment, used) + _distortion(adjustment, used)
     if not adjustment.is_design:
         warnings += _redundancy(adjustment)
@@ -131,7 +134,7 @@ def _heights(adjustment: Adjustment, used: Mask) -> list[str]:
 
 def _geocentric(adjustment: Adjustment, used: Mask) -> list[str]:
     network, warnings = adjustment.network, []
-    if network.frame.is_plane or not (used & network.observations.of("dx", "position_x")).any():
+    if network.frame.is_plane or not (used & network.observations.of(*_GNSS)).any():
         return []
     is_turned = any(parameter.name == "rotation_up" for parameter in adjustment.parameters)
     if abs(network.frame.ellipsoid.a - GRS80.a) > _SAME_ELLIPSOID and not is_turned:

@@ -157,6 +157,7 @@ def _summary(page: Page, adjustment: Adjustment) -> None:
             column("σ₀", "sigma0", 4),
             Column(tr("Global test"), [_test_outcome(level) for level in levels]),
             column(tr("Critical w"), "critical_w", 2),
+            Column(tr("Critical τ"), [np.nan if adjustment.is_design else each.critical_tau for each in levels], 2),
         ]
     )
     is_scaled = adjustment.settings.sigmas is Sigmas.A_POSTERIORI and np.isfinite(adjustment.summary.sigma0)

@@ -7,7 +7,6 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..geodesy.ellipsoid import local_axes
 from ..i18n import tr
-from ..lsq import error_ellipses
 from ..network.frame import Frame
 from ..network.network import NONE
 from ..network.result import Adjustment, PointStatus, Status
@@ -43,7 +42,8 @@ def enlargement(adjustment: Adjustment, sizes: Floats) -> float:
 
 
 def ellipse_enlargement(adjustment: Adjustment) -> float:
-    return enlargement(adjustment, error_ellipses(adjustment.points.covariance[:, :2, :2])[0])
+    covariance = adjustment.points.covariance
+    return enlargement(adjustment, np.sqrt(np.abs(covariance[:, 0, 0] + covariance[:, 1, 1])))
 
 
 def network_plot(adjustment: Adjustment) -> Plot | None:

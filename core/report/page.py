@@ -16,6 +16,7 @@ from . import palette
 from .plots import Plot
 
 MOST_ROWS = 1000  # of one table, so that a country's report still opens at once
+_LONGEST_WORD = 18  # characters
 Level = Literal["good", "doubtful", "bad"]
 RunSettings = Sequence[tuple[str, str, str]]  # each parameter's name, label and value
 
@@ -36,7 +37,7 @@ th, td {{ padding: .2em .55em; text-align: left; border-bottom: 1px solid #e8ebe
 thead th {{ border-bottom: 2px solid {palette.MUTED}; vertical-align: bottom; font-size: .9em }}
 tbody th {{ font-weight: normal; color: #52606d }}
 .number {{ text-align: right }}
-td.number {{ white-space: nowrap }}
+td.number, td.word {{ white-space: nowrap }}
 tr.marked {{ background: #fdeeec }}
 figure {{ margin: 1em 0; break-inside: avoid }}
 figure svg {{ max-width: 100%; height: auto }}
@@ -90,7 +91,7 @@ class Page:
         count = count or len(columns[0].values)
         shown = [(column, _cells(column, most)) for column in columns]
         shown = [(column, cells) for column, cells in shown if any(cells)]
-        kinds = ["" if column.decimals is None else "number" for column, _ in shown]
+        kinds = [_kind(column, cells) for column, cells in shown]
         head = "".join(_tag("th", column.heading, kind) for (column, _), kind in zip(shown, kinds))
         body = []
         for index, row in enumerate(zip(*(cells for _, cells in shown))):
@@ -130,6 +131,13 @@ def _tag(name: str, text: str, kind: str = "") -> str:
 def _list(items: Iterable[str]) -> str:
     inner = "".join(_tag("li", item) for item in items)
     return f"<ul>{inner}</ul>" if inner else ""
+
+
+def _kind(column: Column, cells: list[str]) -> str:
+    """The class of a column's cells. Short texts, such as a status, stay on one line."""
+    if column.decimals is not None:
+        return "number"
+    return "word" if max(map(len, cells)) <= _LONGEST_WORD else ""
 
 
 def _cells(column: Column, most: int) -> list[str]:

@@ -49,6 +49,7 @@ def test_the_report_has_geocentric_coordinates_and_shifts():
     report = report_of(Run(points, book, crs="EPSG:4258"))
     assert f">{end[0]:.4f}<" in report
     assert ">12.3<" in report
+    assert "heights are taken to lie above the ellipsoid" in report
 
 
 def test_the_report_of_a_plan_has_no_test_results():

@@ -28,11 +28,11 @@ _INSEPARABLE = 1e-3  # relative difference of two tests that check the same thin
 Readjust = Callable[[Network], Adjustment]
 
 
-def review(adjustment: Adjustment, readjust: Readjust, has_displaced: bool = False) -> tuple[str, ...]:
-    """Warnings about the causes of large residuals. With `has_displaced`, a fixed point was named before."""
+def review(adjustment: Adjustment, readjust: Readjust, is_explained: bool = False) -> tuple[str, ...]:
+    """Warnings about the causes of large residuals. With `is_explained`, the fixed points are not tried."""
     if adjustment.is_design:
         return ()
-    return (*([] if has_displaced else _fixed_points(adjustment, readjust)), *_ranked(adjustment))
+    return (*([] if is_explained else _fixed_points(adjustment, readjust)), *_ranked(adjustment))
 
 
 def _ranked(adjustment: Adjustment) -> list[str]:
@@ -40,7 +40,7 @@ def _ranked(adjustment: Adjustment) -> list[str]:
     test = np.nan_to_num(np.abs(results.w))
     suspects = np.flatnonzero((results.status == Status.SUSPECT) & (test > 0))
     # A large network has suspects by chance alone; the report lists them, but they are no cause for alarm.
-    if not len(suspects) or (len(test) > _MANY and test.max() ** 2 < _beyond_chance(adjustment)):
+    if not len(suspects) or (len(test) > _MANY and test.max() ** 2 < adjustment.beyond_chance):
         return []
     suspects = suspects[np.argsort(-test[suspects], kind="stable")]
 
@@ -64,11 +64,6 @@ def _ranked(adjustment: Adjustment) -> list[str]:
     elif len(suspects) > 1:
         message += " " + tr("One blunder raises the residuals around it, so check the first, then adjust again.")
     return [message]
-
-
-def _beyond_chance(adjustment: Adjustment) -> float:
-    """The w² that the worst of all the observations exceeds about as rarely as a single one fails its test."""
-    return float(adjustment.summary.critical_w**2 + 2 * np.log(len(adjustment.observations.w)))
 
 
 def _fixed_points(adjustment: Adjustment, readjust: Readjust) -> list[str]:
@@ -114,7 +109,7 @@ def _strained(adjustment: Adjustment, fixed: Mask) -> Ints:
     # A fixed point's error shows most in its own observations, and in more than one of them.
     chosen = fixed & (worst > 0.3 * test.max())
     if len(test) > _MANY:
-        chosen &= (worst > _beyond_chance(adjustment)) & (np.bincount(ends, minlength=len(fixed)) > 1)
+        chosen &= (worst > adjustment.beyond_chance) & (np.bincount(ends, minlength=len(fixed)) > 1)
     points = np.flatnonzero(chosen)
     return points[np.argsort(-worst[points], kind="stable")][:_MOST_RELEASED]
 

@@ -2,26 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Mask
-from ..errors import InputError
-from ..i18n import tr
-from ..units import ARCSECOND, MM
-from .network import Network
-from .result import Adjustment, Status
-from .settings import Settings, Surface
-from .statements import surface_name
+from ...arrays import Mask
+from ...errors import InputError
+from ...i18n import tr
+from ...units import ARCSECOND, MM
+from ..network import Network
+from ..result import Adjustment, Status
+from ..settings import Settings, Surface
+from ..statements import surface_name
+from .suspects import Readjust
 
 _CHEAP_TO_REPEAT = 20_000  # observations
 _CLEARLY_BETTER = 0.6  # of σ₀
 _TINY_LENGTH, _TINY_ANGLE = 0.05 * MM, 0.02 * ARCSECOND
 _OTHER_UNIT = 100.0  # σ found / σ stated
-
-Readjust = Callable[[Network], Adjustment]
 
 
 def doubt_surface(adjustment: Adjustment, readjust: Readjust) -> list[str]:
