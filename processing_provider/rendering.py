@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from qgis.core import (
+    QgsExpressionContext,
+    QgsExpressionContextUtils,
     QgsLayerTree,
     QgsLayerTreeModel,
     QgsLegendRenderer,
@@ -32,6 +34,9 @@ def render_map(layers: Sequence[QgsMapLayer], path: Path, width: int = 1000, hei
     extent = settings.fullExtent()
     extent.scale(1.15)
     settings.setExtent(extent)
+    context = QgsExpressionContext()
+    context.appendScope(QgsExpressionContextUtils.mapSettingsScope(settings))  # arrows need the scale
+    settings.setExpressionContext(context)
     job = QgsMapRendererSequentialJob(settings)
     job.start()
     job.waitForFinished()

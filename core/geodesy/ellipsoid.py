@@ -34,6 +34,10 @@ class Ellipsoid:
     def prime_vertical_radius(self, lat: Floats) -> Floats:
         return self.a / np.sqrt(1 - self.e2 * np.sin(lat) ** 2)
 
+    def metres_per_radian(self, lat: Floats) -> Floats:
+        """(n, 2), of longitude and of latitude."""
+        return np.column_stack([self.prime_vertical_radius(lat) * np.cos(lat), self.meridian_radius(lat)])
+
     def radius_in_azimuth(self, lat: Floats, azimuth: Floats) -> Floats:
         """The radius of curvature of a normal section, by Euler's formula."""
         meridian, prime = self.meridian_radius(lat), self.prime_vertical_radius(lat)

@@ -26,13 +26,16 @@ def spread(stored: Floats) -> float:
 
 
 def exceeds_degrees(stored: Floats) -> bool:
-    """Whether most points are no longitude and latitude, in either order."""
+    """Whether half of the points or more are no longitude and latitude, in either order."""
     smaller, larger = np.sort(np.abs(stored), axis=1).T
-    return bool(2 * np.sum((smaller > 90) | (larger > 360)) > len(stored))
+    return bool(2 * np.sum((smaller > 90) | (larger > 360)) >= max(len(stored), 1))
 
 
 def read_as_metres(table: Table) -> Positions:
     """The positions without the table's CRS, and a warning of that."""
     positions = read_positions(replace(table, crs=""))
-    warning = tr("The coordinates of {table} cannot be degrees, so its CRS is ignored.", table=table.title)
-    return replace(positions, warnings=(warning, *positions.warnings))
+    return replace(positions, warnings=(ignored_crs(table.title), *positions.warnings))
+
+
+def ignored_crs(title: str) -> str:
+    return tr("The coordinates of {table} cannot be degrees, so its CRS is ignored.", table=title)

@@ -128,8 +128,7 @@ def _slope(points: SitePoints, geoid: GridModel, spacing: float, towards: tuple[
         ends = [points.horizontal + spacing * share * steps for share in (0, 1, -1, 0.01, -0.01)]
     else:
         lat, lon = points.geodetic
-        shape = points.crs.ellipsoid
-        steps = steps / np.column_stack([shape.prime_vertical_radius(lat) * np.cos(lat), shape.meridian_radius(lat)])
+        steps = steps / points.crs.ellipsoid.metres_per_radian(lat)
         moves = (spacing * share * steps for share in (0, 1, -1, 0.01, -0.01))
         ends = [points.crs.from_geodetic(lat + move[:, 1], lon + move[:, 0]) for move in moves]
     here, ahead, behind, just_ahead, just_behind = (geoid.in_crs(points.crs, end)[:, 0] for end in ends)

@@ -200,9 +200,7 @@ def steps_between(crs: Crs, start: Floats, end: Floats) -> Floats:
     """East and north in metres, between horizontal coordinates that lie close together."""
     if crs.is_plane:
         return end - start
-    lat, shape = (start[:, 1] + end[:, 1]) / 2, crs.ellipsoid
-    radii = np.column_stack([shape.prime_vertical_radius(lat) * np.cos(lat), shape.meridian_radius(lat)])
-    return wrapped(end - start) * radii
+    return wrapped(end - start) * crs.ellipsoid.metres_per_radian((start[:, 1] + end[:, 1]) / 2)
 
 
 def turn(angle: Floats | float) -> Floats:

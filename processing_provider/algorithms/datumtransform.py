@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from ...core.errors import InputError
 from ...core.i18n import tr
 from ..algorithm import Algorithm
@@ -53,6 +55,7 @@ class DatumTransform(Algorithm):
 
 def _operation(job: Job, layer: InputLayer) -> Operation:
     from ...core.geodesy.crs import Crs
+    from ...core.geodesy.false_degrees import exceeds_degrees, ignored_crs
     from ...core.geodesy.helmert import Convention, Helmert
     from ...core.transform.choice import adapted, choose_operation, helmert_operation
 
@@ -66,12 +69,19 @@ def _operation(job: Job, layer: InputLayer) -> Operation:
         from ...core.transform.fitting import load_operation
 
         operation = load_operation(fitted)
-        return adapted(
-            operation.inverted() if inverse else operation, layer.crs, target if target.text else None, request
-        )
+        operation, source = operation.inverted() if inverse else operation, layer.crs
+        corners = np.reshape(layer.extent or (), (-1, 2))
+        if operation.source.is_local and source.is_geographic and exceeds_degrees(corners):
+            job.log(warnings=[ignored_crs(layer.name)])
+            source = Crs()
+        return adapted(operation, source, target if target.text else None, request)
     if key:
         helmert = Helmert.parse(key, Convention(job.choice("CONVENTION")))
         return helmert_operation(layer.crs, helmert, target, inverse)
     if inverse:
         job.log(warnings=[tr("INVERSE is not used: without a key or a file, the two CRSs give the direction.")])
-    return choose_operation(layer.crs, target, replace(request, source_epoch=source_epoch, target_epoch=target_epoch))
+    request = replace(request, source_epoch=source_epoch, target_epoch=target_epoch)
+    if target.text and target == layer.crs and not request.has_epoch:
+        # QGIS takes a PROJ string of JGD2000 for JGD2011, and the metres between them would be lost in silence.
+        job.log(warnings=[tr("The layer is already in {crs}, so nothing moves. Check its CRS.", crs=target.name)])
+    return choose_operation(layer.crs, target, request)

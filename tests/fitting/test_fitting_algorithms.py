@@ -182,3 +182,15 @@ def test_a_fault_reaches_the_user_and_writes_nothing(run, tmp_path):
     with pytest.raises(QgsProcessingException, match="new is a mirror image of old"):
         run("fittransformation", OUTPUT=str(tmp_path / "fit.json"), **layers)
     assert not list(tmp_path.iterdir())
+
+
+def test_a_local_system_under_the_default_crs_is_fitted_and_applied(run, tmp_path):
+    def points(shift, crs):
+        corners = enumerate([(0, 0), (900, 0), (0, 700), (800, 800)])
+        return make_layer([{"id": n, "wkt": f"POINT({x + shift} {y})"} for n, (x, y) in corners], "Point", crs)
+
+    local, file = points(0, "EPSG:4326"), str(tmp_path / "fit.json")
+    run("fittransformation", SOURCE=local, TARGET=points(500_000, "EPSG:32633"), MODEL=2, OUTPUT=file)
+    result = run("datumtransform", INPUT=local, TRANSFORMATION=file, OUTPUT="memory:")
+    assert rows_of(result["OUTPUT"])[1]["geometry"].asPoint().x() == pytest.approx(500_900, abs=1e-6)
+    assert "cannot be degrees" in result.warnings

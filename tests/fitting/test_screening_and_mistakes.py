@@ -90,6 +90,20 @@ def test_tables_of_geocentric_columns_give_a_geocentric_pipeline():
     np.testing.assert_allclose(through(fit.pipeline, old), new, rtol=0, atol=1e-6)
 
 
+def test_geocentric_geometry_without_a_crs_is_known_by_its_size():
+    old = on_earth(np.column_stack([scattered(8), np.arange(8) * 30]), 50, 15, 300)
+    fit = fitted(old, old + 100, SEVEN)
+    assert fit.transformation.record.source.is_geocentric
+    assert "taken to be geocentric" in fit.warnings[0]
+
+
+def test_three_shifts_within_one_projection_are_east_north_and_height():
+    old = np.column_stack([scattered(8) + np.array([5e5, 55e5]), np.arange(8) * 100])
+    shift = np.array([120, -80, 3])
+    fit = fitted(table(old, "EPSG:32633"), table(old + shift, "EPSG:32633"), SHIFTS)
+    np.testing.assert_allclose(fit.parameters().numbers("value"), shift, rtol=0, atol=1e-6)
+
+
 def test_two_exchanged_ids_cost_only_those_points():
     old = scattered(30)
     fit = fitted(old, noisy(bent(old))[[1, 0, *range(2, 30)]], SEVEN, KRIGING, screen=True)
@@ -102,6 +116,13 @@ def test_a_false_point_is_found_within_a_larger_distortion():
     new = noisy(bent(old), 0.003)
     new[::500, 0] += 0.04
     assert rejected(fitted(old, new, screen=True)) == set(range(0, 2500, 500))
+
+
+@pytest.mark.parametrize("count", [60, 150])
+@pytest.mark.parametrize("seed", range(3))
+def test_exact_points_on_the_edge_of_a_smooth_distortion_stay(count, seed):
+    old = scattered(count, 20_000, seed)
+    assert not rejected(fitted(old, old + 0.15 * np.sin(old[:, ::-1] / 4000 + seed), screen=True))
 
 
 def test_exact_points_all_stay():

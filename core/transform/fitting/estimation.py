@@ -87,7 +87,7 @@ class Estimator:
 
     def __init__(self, points: IdenticalPoints, kind: ModelKind, degree: int) -> None:
         self.points, self.kind = points, kind
-        self.frames = model_frames(points.source_crs, points.target_crs, points.origin, kind.is_spatial)
+        self.frames = model_frames(points.source_crs, points.target_crs, points.origin, kind)
         self._source = self.frames[0].chain.forward(points.source)
         self._target = self.frames[1].chain.forward(points.target)
         self._to_target = _jacobians(self.frames[1], points.target)

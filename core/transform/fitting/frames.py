@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ...arrays import Array, Floats
+from ...formats.transformation_kinds import ModelKind
 from ...geodesy.crs import Crs
 from ...geodesy.ellipsoid import Ellipsoid
 from ...units import DEGREE, wrapped
@@ -46,10 +47,14 @@ class Frame:
         return as_complex(self.chain.forward(points))
 
 
-def model_frames(source: Crs, target: Crs, origin: tuple[float, float], is_spatial: bool) -> tuple[Frame, Frame]:
+def model_frames(source: Crs, target: Crs, origin: tuple[float, float], kind: ModelKind) -> tuple[Frame, Frame]:
     """Geocentric frames for a spatial model between CRSs on the Earth. Else planes, with the height as third axis."""
     sides = (source, target)
-    if is_spatial and (not any(crs.is_local for crs in sides) or any(crs.is_geocentric for crs in sides)):
+    # Within one projection there is no change of datum, and a shift is one of east, north and height.
+    is_on_earth = not any(crs.is_local for crs in sides) and not (
+        kind is ModelKind.THREE_SHIFTS and source.is_plane and source == target
+    )
+    if kind.is_spatial and (is_on_earth or any(crs.is_geocentric for crs in sides)):
         return Frame(source, None, not source.is_local), Frame(target, None, not target.is_local)
     if source.is_plane and target.is_plane:
         return Frame(source), Frame(target)
@@ -82,8 +87,7 @@ def metres_per_unit(crs: Crs, points: Floats) -> Floats:
     """For each of a point's three coordinates."""
     if crs.is_plane:
         return np.ones((len(points), 3))
-    lat, shape = points[:, 1], crs.ellipsoid
-    return points_of(shape.prime_vertical_radius(lat) * np.cos(lat), shape.meridian_radius(lat), np.ones(len(lat)))
+    return np.column_stack([crs.ellipsoid.metres_per_radian(points[:, 1]), np.ones(len(points))])
 
 
 def as_complex(points: Floats) -> Array:

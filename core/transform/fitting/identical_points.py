@@ -10,7 +10,7 @@ from ...arrays import Floats, Ints, Mask, Texts
 from ...errors import InputError, listed
 from ...geodesy.crs import Crs
 from ...geodesy.false_degrees import exceeds_degrees, geographic_geometry, read_as_metres
-from ...geodesy.positions import Positions, read_positions
+from ...geodesy.positions import Positions, is_on_earth, read_positions
 from ...i18n import tr
 from ...table import Table
 from ...units import MM
@@ -138,6 +138,10 @@ class _Side:
 def _positions(table: Table) -> Positions:
     if exceeds_degrees(geographic_geometry(table)):
         return read_as_metres(table)
+    if not table.crs and table.shapes is not None and is_on_earth(table.shapes.first()):
+        positions = read_positions(replace(table, crs=_GEOCENTRIC_WGS84))
+        warning = tr("{table} has no CRS, so it is taken to be geocentric, in WGS 84.", table=table.title)
+        return replace(positions, warnings=(warning, *positions.warnings))
     positions = read_positions(table)
     # The transformation is to take and give what the table holds.
     if not (table.crs or table.has("lat") or positions.crs.is_plane):

@@ -23,6 +23,7 @@ from .variogram import Patches, Variogram, fit_variogram
 _NEIGHBOURS = 14
 _PLAIN_VARIOGRAM = Variogram(power=1.2, nugget=30.0)  # for too few points to fit one: nearly the model alone
 _SMALLEST_SCALE = 0.5 * MM  # coordinates are rounded to millimetres
+_SHARE_OF_BEND = 0.5  # exact, smooth residuals predict so well that any point on the edge would seem false
 _SMALL, _LARGE = 200, 2000  # points
 _FALSE_ALARM, _FALSE_DOUBT = 0.01, 0.1  # the chances of rejecting, and of doubting, some point of a small clean set
 _AS_STATED = 2.0  # the σ₀ up to which stated standard deviations are believed
@@ -200,7 +201,18 @@ class _Test:
         variances = self._errors.relative**2 / [2, 1]
         local = variances[self._members[:, 1:]].mean(axis=1)
         scales = np.sqrt(np.maximum(variances[self._kept].mean(axis=0), local))
+        rows = np.flatnonzero(~self._kept)
+        scales[rows] = np.maximum(scales[rows], _SHARE_OF_BEND * self._bends(rows))
         return self._errors.relative / np.maximum(scales, _SMALLEST_SCALE)
+
+    def _bends(self, rows: Ints) -> Floats:
+        """The RMS by which the residuals of each point's neighbours leave a plane, in position and in height."""
+        neighbours = self._members[rows, 1:]
+        offsets = self._positions[neighbours] - self._positions[rows, None]
+        design = np.stack([np.ones(offsets.shape), offsets.real, offsets.imag], axis=2)
+        residuals = self._estimate.residuals[neighbours]
+        squares = ((residuals - design @ np.linalg.pinv(design) @ residuals) ** 2).mean(axis=1)
+        return np.sqrt(np.column_stack([squares[:, :2].mean(axis=1), squares[:, 2]]))
 
     def _critical(self, alarm: float = _FALSE_ALARM) -> float:
         """The threshold, or more where few points give the scale: a quantile of F with 2 and f degrees of freedom."""

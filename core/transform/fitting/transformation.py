@@ -33,7 +33,7 @@ class Transformation:
     @cached_property
     def frames(self) -> tuple[Frame, Frame]:
         record = self.record
-        return model_frames(record.source, record.target, record.origin, record.model.is_spatial)
+        return model_frames(record.source, record.target, record.origin, record.model)
 
     @cached_property
     def model(self) -> Model:
