@@ -32,9 +32,9 @@ def test_a_czech_table_is_read_alike_by_each_route_and_the_log_says_how(run, sav
 
 
 def test_delimited_text_with_geometry_keeps_its_ids_and_its_filter(run, saved):
-    path = saved("id,e,n,height,fix,kept\n007,0,0,300,h,1\n\n7,400,0,,,1\n8,5,5,1,h,0\n", "points.csv")
+    path = saved("id,e,n,height,fix\n007,0,0,300,h\n\n7,400,0,,\n8,5,5,1,h\n", "points.csv")
     layer = delimited(path, "xField=e&yField=n&crs=EPSG:32633")
-    layer.setSubsetString("kept = 1")
+    layer.setSubsetString("n = 0")
     found, result = heights(run, layer, str(saved(LEVELLED)))
     assert found == {"007": 300, "7": 310.001}
     assert result["OUTPUT"].crs().authid() == "EPSG:32633"
