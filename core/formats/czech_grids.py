@@ -19,6 +19,7 @@ TABLE_PATTERN = (
 QUASIGEOID_PATTERN = r"\A *(\d{1,6}) +(\d{1,6}) +(0?\.\d+) +(0?\.\d+)\s*\n *\d+ +\d+ +0?\.\d+ +0?\.\d+\s*\n"
 
 _TABLE_STEP = 2000.0  # m
+_TABLE_ENDS = ((-428_000, -930_000), (-908_000, -1_232_000))  # the first and last node of every version
 _SEPARATORS = bytes.maketrans(b",;", b"  ")
 
 
@@ -34,6 +35,8 @@ def read_czech_table(content: bytes, name: str) -> GridModel:
     nodes = records[:, :2] / _TABLE_STEP
     off_grid = (nodes != np.rint(nodes)) | (nodes > 0) | (nodes < -1000)
     body.refuse(off_grid.any(axis=1), tr("This is no node of the 2 km table. Get the file again."))
+    first, last = ((records[:, :2] == node).all(axis=1) for node in _TABLE_ENDS)
+    body.require_whole(first[0], bool(last.any()))
     west, south = nodes.min(axis=0)
     columns, rows = (nodes - (west, south)).astype(int).T
     bands = body.scattered(rows, columns, records[:, 2:])

@@ -23,6 +23,7 @@ _GSI_HEADER = re.compile(
 )
 _GSI_GAP = 999.0
 _ISG_ENTRY = re.compile(r"^([^:=\n]+)[:=](.*)$", re.MULTILINE)
+_ISG_ROUNDING = 1e-4  # degrees; version 1 prints four decimals
 _FOOT = 0.3048
 
 
@@ -123,11 +124,16 @@ class _IsgHeader:
     def axis(self, axis: str, count_key: str) -> tuple[float, float, int]:
         """The first node, the step and the count. The limits are the outer nodes, or the edges of their cells."""
         low, high, step, count = map(self._number, (f"{axis} min", f"{axis} max", f"delta {axis}", count_key))
-        cells = (high - low) / step if step > 1e-9 else 0
-        if count < 2 or cells < 0.5 or count != round(count) or round(cells) not in (count, count - 1):
+        if count < 2 or count != round(count) or high <= low:
             raise header_fault(self._name, count_key, self.text(count_key))
-        step = (high - low) / round(cells)
-        return (low + step / 2 if round(cells) == count else low), step, int(count)
+        of_cells, of_nodes = (high - low) / count, (high - low) / (count - 1)
+        # Version 1 gives the cells' edges, and a step so rounded that it may fit the nodes better.
+        is_old = self.text("isg format").startswith("1") and abs(of_nodes - step) > 1e-9
+        has_edges = abs(of_cells - step) < (_ISG_ROUNDING if is_old else abs(of_nodes - step))
+        exact = of_cells if has_edges else of_nodes
+        if abs(exact - step) > _ISG_ROUNDING:
+            raise header_fault(self._name, count_key, self.text(count_key))
+        return (low + exact / 2 if has_edges else low), exact, int(count)
 
     def _number(self, key: str) -> float:
         value = parse_number(self.text(key))

@@ -107,6 +107,11 @@ class Body:
             filled = [index for index, line in enumerate(self._text.split(b"\n")) if line.strip()]
             raise fault(self._name, self._first_line + filled[min(int(np.argmax(faulty)), len(filled) - 1)], cause)
 
+    def require_whole(self, has_start: bool, has_end: bool) -> None:
+        """For a format without a count: a file that begins as its publisher's does must also end so."""
+        if has_start and not has_end:
+            raise self._cut_short(self._first_line + self._text.rstrip().count(b"\n"))
+
     def scattered(self, rows: Ints, columns: Ints, values: Floats) -> Floats:
         """Bands from (n, bands) values at nodes, counted from the south-west one. Absent nodes are gaps."""
         shape = int(rows.max()) + 1, int(columns.max()) + 1

@@ -19,6 +19,13 @@ MESH_ORIGIN = (100 * DEGREE, 0.0)
 
 _COLUMN_NAMES = re.compile(rb"^ *MeshCode[^\n]*", re.MULTILINE | re.IGNORECASE)
 _HEAD = 4096  # bytes
+# GSI's nationwide files by their title: the mesh code of the first record, and those with which an edition ends
+_ENDS = {
+    r"JGD2000-TokyoDatum Ver\.2\.1": (46303582, (64416284,)),
+    r"for PatchJGD +Ver\.4\.0": (52365459, (62412013,)),
+    r"for PatchJGD\(H\)": (36224780, (68424546,)),
+    r"for SemiDyna": (36230600, (68413705, 68423000)),
+}
 
 
 def is_par(head: bytes) -> bool:
@@ -46,7 +53,10 @@ def read_par(content: bytes, name: str) -> GridModel:
         values[:, :2] *= ARCSECOND
 
     title = content[: content.find(b"\n")].decode("cp932", "replace")
-    is_tokyo = title.lstrip("\ufeff").startswith("JGD2000-TokyoDatum")
+    for pattern, (first, lasts) in _ENDS.items():
+        if re.match(pattern, title):
+            body.require_whole(records[0, 0] == first, bool(np.isin(records[:, 0], lasts).any()))
+    is_tokyo = title.startswith("JGD2000-TokyoDatum")
     version = re.search(r"Ver\. ?[0-9.]+", title)
     return GridModel(
         (_mesh_grid(body, records[:, 0], values),),

@@ -122,6 +122,24 @@ def test_each_geoid_format_is_known_by_its_content(tmp_path, kind, packing):
     assert found[:3] == pytest.approx(geoid(lat, lon)[:3], abs=5e-5) and np.isnan(found[3])
 
 
+@pytest.mark.parametrize(
+    ("version", "limits", "step", "count", "first"),
+    [
+        ("1.0", (-57.0091, -20.0083), 0.0167, 2220, -57.0008),  # GEOIDEAR16: cells, with a step rounded up
+        ("1.0", (-76.0083, -52.0079), 0.0167, 1440, -76.0),
+        ("1.0", (30.0, 40.0), 0.005, 2001, 30.0),
+        ("2.0", (45.0, 47.0), 0.008333, 241, 45.0),  # Slovenia's quasigeoid: nodes
+        ("2.0", (15.0, 50.0), 0.016667, 2101, 15.0),  # JPGEO2024
+    ],
+)
+def test_isg_limits_as_published_models_state_them(version, limits, step, count, first):
+    entries = {"lat min": limits[0], "lat max": limits[1], "delta lat": step, "nrows": count, "ISG format": version}
+    entries.update({"lon min": 10, "lon max": 12, "delta lon": 1, "ncols": 2})
+    header = "".join(f"{key} = {value}\n" for key, value in entries.items())
+    (grid,) = parse_grid(f"begin_of_head\n{header}end_of_head\n".encode() + b"1.0 2.0\n" * count, "model.isg").grids
+    assert grid.origin[1] / DEGREE == pytest.approx(first, abs=1e-4) and grid.rows == count
+
+
 def test_an_australian_geoid_has_its_deflections(reference):
     model = read_grid(reference / "networks/geodetic/urban-network/urban-network-geoid.gsb")
     south_east = model.at(np.array([-136_200 * ARCSECOND]), np.array([521_940 * ARCSECOND]))[0]
