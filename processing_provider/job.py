@@ -19,6 +19,7 @@ from qgis.core import (
     QgsProcessingFeedback,
 )
 
+from ..core.i18n import tr
 from ..core.progress import Progress
 from ..core.table import Table
 from . import reading, writing
@@ -55,6 +56,7 @@ class Job:
         try:
             values = self._host.serve(lambda: process(self))
             self._tables.check_aliases()
+            self._outputs.close(self.progress.part(self._shown, 1))
             self.progress.advance(1.0)
             return {
                 **{name: _plain_output(value) for name, value in values.items()},
@@ -149,7 +151,7 @@ class Job:
         """An output to stream into with `job.call(output.add, features)`. None if it is skipped."""
         if not self.wants(name):
             return None
-        output = self.call(self._outputs.open_layer, name, fields, wkb_type, crs, keep_fids)
+        output = self._open_layer(name, fields, wkb_type, crs, keep_fids)
         output.own_columns = tuple(column for column in fields.names() if column not in self._fields_read)
         return output
 
@@ -161,13 +163,14 @@ class Job:
             return
         fields = writing.fields_for(table, self._fields_read)
         crs = self.call(writing.qgis_crs, table.crs)
-        output = self.call(self._outputs.open_layer, name, fields, writing.wkb_type(table.shapes), crs, False)
+        output = self._open_layer(name, fields, writing.wkb_type(table.shapes), crs, keep_fids=False)
         output.style, output.own_columns = style, tuple(table.columns)
         progress, done = progress or self._standstill, 0
         for features in writing.features_of(table, fields):
             self.call(output.add, features)
             done += len(features)
             progress.advance(done / len(table))
+        self.call(output.close)
 
     def output_file(self, name: str, style: Style | None = None) -> tuple[Path, Path] | None:
         """For a file or raster output: the path to write to, and the one where it ends up. None if it is skipped."""
@@ -194,6 +197,18 @@ class Job:
                 if not definition.isDestination()
             ]
         )
+
+    def _open_layer(
+        self, name: str, fields: QgsFields, wkb_type: Any, crs: QgsCoordinateReferenceSystem, keep_fids: bool
+    ) -> Output:
+        output: Output = self.call(self._outputs.open_layer, name, fields, wkb_type, crs, keep_fids)
+        if output.loses_crs:
+            warning = tr(
+                "{file} cannot hold its CRS, and will open with none or a wrong one. Save it as GeoPackage instead.",
+                file=output.destination,
+            )
+            self.log(warnings=[warning])
+        return output
 
     @property
     def _standstill(self) -> Progress:

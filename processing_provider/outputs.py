@@ -6,7 +6,10 @@ import os
 import shutil
 import time
 import uuid
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -23,12 +26,14 @@ from qgis.core import (
     QgsProcessingOutputLayerDefinition,
     QgsProcessingUtils,
     QgsProperty,
+    QgsWkbTypes,
 )
 from qgis.PyQt import sip
 
 from ..core.errors import InputError
 from ..core.files import staging_folder, unwritable
 from ..core.i18n import tr
+from ..core.progress import Progress
 from . import geopackage
 from .loading import Arrival
 from .provenance import Run, inputs_of
@@ -38,6 +43,9 @@ from .styles.columns import describe_columns
 # Left beside a replaced file, these would describe the old content.
 _STALE_ENDINGS = ("-wal", "-shm", ".aux.xml")
 _STALE_SHAPEFILE_SUFFIXES = (".qix", ".prj", ".qpj", ".sbn", ".sbx")
+_QUICK_TO_CLOSE = 20_000  # features
+_PATIENCE = 0.2  # s
+_USUAL_FINISH = 5.0  # s, in which the bar covers half of what is left
 
 
 @dataclass
@@ -53,15 +61,40 @@ class Output:
     layout: tuple[QgsFields, Any, QgsCoordinateReferenceSystem] | None = None  # of a vector layer
     style: Style | None = None
     own_columns: tuple[str, ...] = ()  # those with the interface's meaning, as against the user's attributes
+    count: int = 0  # features added
+    finishing: Future[None] | None = None
+
+    @property
+    def loses_crs(self) -> bool:
+        """GeoJSON holds only an EPSG code, and a Shapefile only what ESRI's dialect can say. Ask once it is open."""
+        if self.staged is None or self.layout is None or not self.layout[2].isValid():
+            return False
+        if self.layout[1] == QgsWkbTypes.Type.NoGeometry:
+            return False
+        if self.staged.suffix.lower() == ".shp":
+            prj = self.staged.with_suffix(".prj")
+            return not (prj.exists() and prj.stat().st_size)
+        is_json = self.staged.suffix.lower() in (".geojson", ".json")
+        return is_json and not self.layout[2].authid().startswith(("EPSG:", "OGC:"))
 
     def add(self, features: list[QgsFeature]) -> None:
         if self.sink is None or not self.sink.addFeatures(features, QgsFeatureSink.Flag.FastInsert):
             raise unwritable(self.destination, self.sink.lastError() if self.sink else "")
+        self.count += len(features)
 
     def close(self) -> None:
-        if self.sink is not None:
-            sip.delete(self.sink)
-            self.sink = None
+        """A large file builds its spatial index now, which takes long and cannot be stopped."""
+        sink, self.sink = self.sink, None
+        if sink is not None and self.staged is not None and self.count > _QUICK_TO_CLOSE:
+            self.finish(partial(sip.delete, sink))
+        elif sink is not None:
+            sip.delete(sink)
+
+    def finish(self, work: Callable[[], None]) -> None:
+        """Do the last work on the staged file in another thread, which a cancelled run need not wait for."""
+        worker = ThreadPoolExecutor(1, "datumworks")
+        self.finishing = worker.submit(work)
+        worker.shutdown(wait=False)
 
 
 class Outputs:
@@ -110,10 +143,18 @@ class Outputs:
                 layer.setCrs(crs)  # QGIS 3.22 gives a memory layer without a CRS EPSG:4326
         return output
 
-    def commit(self, suggested: dict[str, Any]) -> dict[str, str]:
-        """Put every output in its place."""
+    def close(self, progress: Progress) -> None:
+        """Wait until every output is complete."""
         for output in self._opened:
             output.close()
+        finishing, start = [output.finishing for output in self._opened if output.finishing], time.monotonic()
+        while wait(finishing, _PATIENCE).not_done:
+            progress.advance(1 - 0.5 ** ((time.monotonic() - start) / _USUAL_FINISH))
+        for finished in finishing:
+            finished.result()
+
+    def commit(self, suggested: dict[str, Any]) -> dict[str, str]:
+        """Put every output in its place, after `close`."""
         destinations = {output.name: output.destination for output in self._opened}
         inputs = inputs_of(self._algorithm, self._parameters, self._context)
         run = Run(uuid.uuid4().hex, self._algorithm.id(), *inputs, _without_databases(self._opened), suggested)
@@ -138,7 +179,7 @@ class Outputs:
         for output in self._opened:
             output.close()
             if output.staged is not None:
-                shutil.rmtree(output.staged.parent, ignore_errors=True)
+                _discard(output.staged.parent, output.finishing)
 
     def _plan_layer(self, name: str) -> Output:
         destination, value = self.destination(name), self._parameters[name]
@@ -201,6 +242,13 @@ class Outputs:
         if self._context.willLoadLayerOnCompletion(output.destination):
             details = self._context.layerToLoadOnCompletionDetails(output.destination)
             details.setPostProcessor(Arrival(style, details.project, group))
+
+
+def _discard(folder: Path, finishing: Future[None] | None) -> None:
+    """Windows removes no file that is still open, so that is tried again when the work on it ends."""
+    if finishing is not None and wait([finishing], _PATIENCE).not_done:
+        finishing.add_done_callback(lambda _: _discard(folder, None))
+    shutil.rmtree(folder, ignore_errors=True)
 
 
 def _presented(output: Output, run: Run, rounded: bool) -> Style:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import math
+from contextlib import closing
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,25 +10,24 @@ from qgis.core import QgsFeature, QgsFields, QgsWkbTypes
 
 from ..core.arrays import Array, Floats, Mask
 from ..core.cells import as_text
-from ..core.errors import InputError
+from ..core.errors import InputError, listed
 from ..core.i18n import tr
 from ..core.report.palette import suitable_enlargement
 from ..core.shapes import Shapes
 from ..core.table import Table
 from ..core.transform.mover import FAILED, Moved, Mover, MoveSettings, Outside
 from ..core.transform.operation import Operation
-from ..core.transform.wkb import Geometries
 from ..core.units import MM
 from . import writing
-from .compat import make_field, plain_values
-from .reading import feature_batches
+from .compat import make_field
+from .package_passage import through_sql
+from .passages import Batch, cells_of, through_qgis
 from .styles.enlarged import arrows
 from .styles.transform import failed_features
 
 if TYPE_CHECKING:
     from .transforming import Additions, InputLayer
 
-_BATCH = 2500  # features
 _SIZES_KEPT = 20  # of each batch, to choose the enlargement of the arrows
 
 
@@ -45,7 +44,6 @@ class Stream:
         fields = QgsFields(layer.fields)
         self._added = [self._place(fields, name) for name in additions.names]
         self._method_column = _append(fields, "method") if settings.outside is Outside.FALL_BACK else None
-        self._width = fields.count()
         wkb_type = QgsWkbTypes.addZ(layer.wkb_type) if self._adds_z else layer.wkb_type
         is_same = operation.target == layer.crs
         crs = layer.qgis_crs if is_same else job.call(writing.qgis_crs, operation.target.text)
@@ -60,13 +58,10 @@ class Stream:
 
     def run(self) -> dict[str, Any]:
         job, mover = self._job, self._mover
-        batches = feature_batches(self._layer.source, job.progress, size=_BATCH)
-        ready: list[QgsFeature] = []
-        while features := job.call(next, batches, None):
-            written = job.start(self._write, ready)  # on another core, since QGIS releases Python's lock
-            ready = self._transformed(features)
-            written.result()
-        job.call(self._write, ready)
+        shortcut = None if self._adds_z else through_sql(self._layer, self._output)
+        with closing(shortcut or through_qgis(self._layer, self._output, self._adds_z)) as batches:
+            for batch in batches:
+                self._transform(batch)
         if self._arrows is not None:
             self._arrows.finish()
         left_out = mover.counts[FAILED]
@@ -81,36 +76,16 @@ class Stream:
         transformed = sum(mover.counts.values()) - left_out
         return {"TRANSFORMED": transformed, "NOT_TRANSFORMED": left_out, "OPERATION": mover.describe()}
 
-    def _write(self, features: list[QgsFeature]) -> None:
-        if self._output is not None and features:
-            self._output.add(features)
-
-    def _transformed(self, features: list[QgsFeature]) -> list[QgsFeature]:
-        """Those that belong in `OUTPUT`."""
-        geometries = list(map(QgsFeature.geometry, features))
-        if self._adds_z:
-            for geometry in geometries:
-                if not geometry.isNull():
-                    geometry.get().addZValue(math.nan)
-        batch = Geometries([geometry.asWkb().data() for geometry in geometries])
-        moved = self._mover.move(batch.vertices, batch.offsets, self._heights(features))
+    def _transform(self, batch: Batch) -> None:
+        geometries = batch.geometries
+        moved = self._mover.move(geometries.vertices, geometries.offsets, self._heights(batch))
         if moved.reasons:
-            self._set_aside(features, moved.reasons)
+            self._set_aside(batch, moved.reasons)
         if self._arrows is not None:
-            self._arrows.add(features, moved)
-        if self._output is None:
-            return []
-        sizes = np.diff(batch.offsets)
-        wkbs = batch.with_vertices(moved.vertices)
-        kept = np.flatnonzero(moved.methods != FAILED)
-        if moved.reasons:
-            features, geometries, wkbs = ([items[row] for row in kept] for items in (features, geometries, wkbs))
-        for feature, geometry, wkb in zip(features, geometries, wkbs):
-            if wkb:
-                geometry.fromWkb(wkb)
-                feature.setGeometry(geometry)
-        self._fill(features, {index: values[kept] for index, values in self._columns(moved, sizes == 1).items()})
-        return features
+            self._arrows.add(batch, moved)
+        if self._output is not None:
+            columns = self._columns(moved, np.diff(geometries.offsets) == 1)
+            batch.write(np.flatnonzero(moved.methods != FAILED), moved.vertices, columns)
 
     def _columns(self, moved: Moved, is_single: Mask) -> dict[int, Array]:
         columns = {}
@@ -122,34 +97,26 @@ class Stream:
             columns[self._method_column] = titles[moved.methods]
         return columns
 
-    def _fill(self, features: list[QgsFeature], columns: dict[int, Array]) -> None:
-        if self._width > self._layer.fields.count():
-            for feature in features:
-                feature.resizeAttributes(self._width)
-        for index, values in columns.items():
-            for feature, value in zip(features, values.tolist()):
-                feature.setAttribute(index, value)
-
-    def _heights(self, features: list[QgsFeature]) -> Floats | None:
+    def _heights(self, batch: Batch) -> Floats | None:
         name = self._layer.height_field
         if not name:
             return None
-        rows = np.array([feature.id() for feature in features])
-        cells = _cells(features, self._layer.fields.lookupField(name))
-        return Table({name: cells}, self._layer.name, row_numbers=rows).numbers(name)
+        cells = batch.cells(self._layer.fields.lookupField(name))
+        return Table({name: cells}, self._layer.name, row_numbers=np.array(batch.ids())).numbers(name)
 
-    def _set_aside(self, features: list[QgsFeature], reasons: dict[int, str]) -> None:
+    def _set_aside(self, batch: Batch, reasons: dict[int, str]) -> None:
         if self._mover.settings.outside is Outside.STOP:
-            raise self._refusal(features[min(reasons)], reasons[min(reasons)])
+            raise self._refusal(batch.features([min(reasons)])[0], reasons[min(reasons)])
         if self._failed is not None:
-            for row, reason in reasons.items():
-                features[row].resizeAttributes(self._reason_column + 1)
-                features[row].setAttribute(self._reason_column, reason)
-            self._job.call(self._failed.add, [features[row] for row in reasons])
+            features = batch.features(list(reasons))
+            for feature, reason in zip(features, reasons.values()):
+                feature.resizeAttributes(self._reason_column + 1)
+                feature.setAttribute(self._reason_column, reason)
+            self._job.call(self._failed.add, features)
 
     def _refusal(self, feature: QgsFeature, reason: str) -> InputError:
         label = str(feature.id())
-        if (index := _id_column(self._layer.fields)) is not None and (name := as_text(_cells([feature], index)[0])):
+        if (index := _id_column(self._layer.fields)) is not None and (name := as_text(cells_of([feature], index)[0])):
             label += f" ({name})"
         message = tr(
             "{layer}, feature {id}: {reason} Check the layer's CRS, or set OUTSIDE to leave such features out.",
@@ -158,7 +125,9 @@ class Stream:
             reason=reason,
         )
         if fallbacks := self._mover.operation.fallbacks:
-            message += " " + tr("OUTSIDE also offers a fallback: {method}.", method=fallbacks[0].title)
+            message += " " + tr(
+                "OUTSIDE also offers a fallback: {method}.", method=listed(each.title for each in fallbacks)
+            )
         return InputError(message)
 
     def _place(self, fields: QgsFields, name: str) -> int:
@@ -187,17 +156,15 @@ class _Arrows:
         self._sizes: list[Floats] = [np.empty(0)]
         self._count = 0
 
-    def add(self, features: list[QgsFeature], moved: Moved) -> None:
+    def add(self, batch: Batch, moved: Moved) -> None:
         lines, change = self._mover.displacements(moved)
         rows = np.flatnonzero(np.isfinite(change).all(axis=1))
         if self._output is None or not len(rows):
             return
-        ids = np.array([feature.id() for feature in features], dtype=object)
-        if self._id_column is not None:
-            ids = _cells(features, self._id_column)
+        ids = np.array(batch.ids(), dtype=object) if self._id_column is None else batch.cells(self._id_column)
         columns = {"id": ids, "d_east": change[:, 0] / MM, "d_north": change[:, 1] / MM}
-        for batch in writing.features_of(Table(columns, shapes=Shapes.lines(lines)).take(rows), self._fields):
-            self._job.call(self._output.add, batch)
+        for features in writing.features_of(Table(columns, shapes=Shapes.lines(lines)).take(rows), self._fields):
+            self._job.call(self._output.add, features)
         ends = np.concatenate([self._corners, lines[rows, 1]])
         self._corners = np.array([ends.min(axis=0), ends.max(axis=0)])
         sample = rows if not self._count else rows[:: max(len(rows) // _SIZES_KEPT, 1)]
@@ -222,11 +189,6 @@ def _append(fields: QgsFields, name: str) -> int:
 def _id_column(fields: QgsFields) -> int | None:
     name = Table(dict.fromkeys(fields.names(), np.empty(0))).find("id")
     return None if name is None else int(fields.indexOf(name))
-
-
-def _cells(features: list[QgsFeature], index: int) -> Array:
-    cells = plain_values(tuple(feature.attribute(index) for feature in features))
-    return np.fromiter(cells, dtype=object, count=len(cells))
 
 
 def _crs_warnings(operation: Operation, is_vertical: bool) -> list[str]:

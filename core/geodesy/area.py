@@ -45,6 +45,11 @@ class Area:
         within = east_of_edge - 360 * np.floor(east_of_edge / 360) <= self._width + 2 * margin
         return within & (lat >= self.south - margin) & (lat <= self.north + margin)
 
+    @property
+    def middle(self) -> Floats:
+        """As one row for `holds`."""
+        return np.array([[self.west + self._width / 2, (self.south + self.north) / 2]]) * DEGREE
+
     def contains(self, other: Area) -> bool:
         fits = (other.west - self.west) % 360 + other._width <= self._width or self._width >= 360
         return fits and self.south <= other.south and other.north <= self.north

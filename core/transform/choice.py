@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import reduce
 
 from ..errors import InputError
+from ..geodesy.area import Area
 from ..geodesy.crs import Crs
 from ..geodesy.datums import WGS84, datum_code, is_european_frame, is_global_frame, same_datum
 from ..geodesy.helmert import Helmert
@@ -82,15 +83,18 @@ class _End:
 
 def _national(country: Country, source: Crs, target: Crs, request: Request) -> Operation | None:
     start, end = _end(country, source, request), _end(country, target, request)
-    if start is None or end is None or (start.is_global and end.is_global):
+    is_here = request.meets(country.area)
+    # WGS 84 on both sides, with an epoch, is the country's own datum under the label that receivers give it.
+    is_relabelled = is_here and country.at_epoch and datum_code(source) == datum_code(target) == WGS84
+    if (
+        start is None
+        or end is None
+        or (start.is_global and end.is_global and not (is_relabelled and request.has_epoch))
+    ):
         return None
-    leaving, reaching = (
-        country.at_epoch(epoch) if country.at_epoch and epoch is not None else None
-        for epoch in (request.source_epoch, request.target_epoch)
-    )
+    leaving, reaching, warnings = _epoch_links(country, request)
     first = leaving.source if leaving and start.is_global else start.datum
     last = reaching.source if reaching and end.is_global else end.datum
-    is_here = request.area is not None and request.area.meets(country.area)
     if first == last and (start.needs_bridge or end.needs_bridge):
         return None
     if first == last and not (leaving or reaching or (is_here and (start.assumption or end.assumption))):
@@ -101,11 +105,25 @@ def _national(country: Country, source: Crs, target: Crs, request: Request) -> O
     legs.append(national_operation(country, first, last, request))
     legs += [_epoch_leg(reaching, last, False, request)] if reaching else []
     legs.append(proj_operation(country.frame, target, request) if end.needs_bridge else _unprojected(target).inverted())
-    warnings = [each.assumption for each, link in ((start, leaving), (end, reaching)) if not (link and each.is_global)]
+    warnings += [each.assumption for each, link in ((start, leaving), (end, reaching)) if not (link and each.is_global)]
     operation = reduce(Operation.then, legs)
     if request.has_epoch and not (country.at_epoch or start.needs_bridge or end.needs_bridge):
         warnings.append(tr("{step} does not depend on time, so the epochs are not used.", step=operation.method.title))
     return operation.with_remarks(warnings=filter(None, warnings))
+
+
+def _epoch_links(country: Country, request: Request) -> tuple[Link | None, Link | None, list[str]]:
+    """The links to the epochs of the source and the target, each None at the reference epoch, and a warning."""
+    epochs = request.source_epoch, request.target_epoch
+    leaving, reaching = (country.at_epoch(each) if country.at_epoch and each is not None else None for each in epochs)
+    if not (leaving and reaching and epochs.count(country.nominal_epoch) == 1):
+        return leaving, reaching, []
+    warning = tr(
+        "The epoch {year:g} is taken for the reference epoch of {datum}. For a survey of that year, give {year:g}.9.",
+        year=country.nominal_epoch,
+        datum=country.modern.name,
+    )
+    return (None, reaching, [warning]) if epochs[0] == country.nominal_epoch else (leaving, None, [warning])
 
 
 def _end(country: Country, crs: Crs, request: Request) -> _End | None:
@@ -116,10 +134,11 @@ def _end(country: Country, crs: Crs, request: Request) -> _End | None:
     for datum in country.datums:
         if code in datum.codes:
             return _End(datum)
+        if code in datum.twins and request.meets(country.area) and _is_misplaced(crs, request):
+            return _End(datum, _mislabelled(crs, datum))
     if code is None:
-        is_here = request.area is not None and request.area.meets(country.area)
         usual = (each for each in country.datums if each.is_usual and each.crs.ellipsoid.resembles(crs.ellipsoid))
-        guess = next(usual, None) if is_here else None
+        guess = next(usual, None) if request.meets(country.area) else None
         return _End(guess, _unnamed(crs, guess)) if guess else None
     is_frame = is_global_frame(crs) or is_european_frame(crs) or (code == WGS84 and request.has_epoch)
     if is_frame and country.at_epoch is None:
@@ -177,6 +196,21 @@ def _unnamed(crs: Crs, datum: Datum) -> str:
     return tr(
         "The CRS '{crs}' does not name a known datum. From its ellipsoid and the layer's place it is taken to be "
         "{datum}. If that is wrong, choose a CRS by its EPSG code.",
+        crs=crs.name,
+        datum=datum.name,
+    )
+
+
+def _is_misplaced(crs: Crs, request: Request) -> bool:
+    """Whether the middle of the layer lies outside the area for which its CRS is meant."""
+    use = crs.definition and crs.definition.area_of_use
+    return bool(use and request.area and not Area(*use.bounds).holds(request.area.middle, margin=0.05)[0])
+
+
+def _mislabelled(crs: Crs, datum: Datum) -> str:
+    return tr(
+        "The layer lies outside the area of {crs}, a label that QGIS also gives to PROJ strings. "
+        "It is taken to be {datum}.",
         crs=crs.name,
         datum=datum.name,
     )

@@ -66,13 +66,16 @@ class JtskSettings:
     inverse: bool = False
     has_heights: bool = False
     heights_are_bpv: bool = False
+    changes_z: bool = False
 
 
 def plan_jtsk(crs: Crs, extent: Extent | None, settings: JtskSettings, request: Request) -> JtskPlan:
     """For a layer in `crs`. Forward it ends in the system's own CRS, and back in ETRS89 or on Bessel."""
     is_projection = settings.system is System.PROJECTION
     if settings.inverse:
-        operation = _back(crs, extent, settings.system, request)
+        # Only a height that is itself transformed lies above Bessel. One that stays is above GRS80 in both directions.
+        is_above_grs80 = settings.has_heights and not (settings.heights_are_bpv or settings.changes_z)
+        operation = replace(_back(crs, extent, settings.system, request), heights_are_at_target=is_above_grs80)
     elif is_projection:
         operation = _projection(crs)
     else:

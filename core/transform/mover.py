@@ -87,12 +87,11 @@ class Mover:
         for index, chain in enumerate(self._chains):
             rows = np.flatnonzero((batch.methods == index) & np.isfinite(batch.given[:, 0]))
             plain = chain.without_distortion()
-            smooth[rows] = plain.forward(self._with_default_height(batch.given[rows], plain))
+            smooth[rows] = plain.forward(self._with_source_heights(batch.given[rows], plain))
         target = self.operation.target
         change = batch.moved[:, :2] - smooth[:, :2]
         if not target.is_plane:
-            lat, shape = batch.moved[:, 1], target.ellipsoid
-            radii = np.column_stack([shape.prime_vertical_radius(lat) * np.cos(lat), shape.meridian_radius(lat)])
+            radii = target.ellipsoid.metres_per_radian(batch.moved[:, 1])
             change = wrapped(change) * radii
         return target.to_stored(np.stack([smooth[:, :2], batch.moved[:, :2]], axis=1)), change
 
@@ -133,7 +132,7 @@ class Mover:
         reasons: dict[int, str] = {}
         for index, chain in enumerate(self._chains):
             points, own = (given, owners) if index == 0 else (given[rows], owners[rows])
-            points = self._with_default_height(points, chain)
+            points = self._with_source_heights(points, chain)
             result, watched = chain.trace(points)
             lost = np.flatnonzero(np.isnan(result[:, 0]))
             failed, first = np.unique(own[lost], return_index=True)
@@ -152,15 +151,15 @@ class Mover:
         moved[rows] = np.nan
         return moved, {feature: reason for feature, reason in reasons.items() if methods[feature] == FAILED}
 
-    def _with_default_height(self, points: Floats, chain: Chain) -> Floats:
-        lacking = np.flatnonzero(np.isnan(points[:, 2]))
-        if not len(lacking) or self.settings.needs_heights:
+    def _with_source_heights(self, points: Floats, chain: Chain) -> Floats:
+        """Each point with a height in the source's datum."""
+        operation, lacking = self.operation, np.isnan(points[:, 2])
+        if self.settings.needs_heights or not (operation.heights_are_at_target or lacking.any()):
             return points
-        default = self.operation.default_height
         filled = points.copy(order="F")
-        filled[lacking, 2] = default
-        if self.operation.default_is_at_target:
-            filled[lacking, 2] -= np.nan_to_num(chain.forward(filled[lacking])[:, 2] - default)
+        filled[lacking, 2] = operation.default_height
+        rows = np.flatnonzero(np.where(lacking, operation.default_is_at_target, operation.heights_are_at_target))
+        filled[rows, 2] -= np.nan_to_num(chain.forward(filled[rows])[:, 2] - filled[rows, 2])
         return filled
 
     def _reasons(self, chain: Chain, features: Ints, points: Floats) -> dict[int, str]:

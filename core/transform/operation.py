@@ -53,6 +53,7 @@ class Operation:
     warnings: tuple[str, ...] = ()
     default_is_at_target: bool = False  # the default height holds in the target's datum, so that the way back closes
     height_note: str = ""  # what the default height costs
+    heights_are_at_target: bool = False  # the points' own heights hold in the target's datum
 
     def inverted(self) -> Operation:
         return replace(

@@ -26,6 +26,7 @@ from .steps import Chain, Step, Watch, onto, points_of
 # WGS 84 and ETRS89 are families of frames. With an epoch, PROJ needs one member: ITRF2014 and ETRF2000.
 _MEMBERS = {WGS84: Crs("EPSG:9000"), ETRS89: Crs("EPSG:9067")}
 _TIME_DEPENDENT = re.compile(r"t_epoch=|proj=defmodel")
+_BOOKKEEPING = re.compile(r"axis order change|Conversion from .* \((geog\dD|geocentric)\)$")  # in an operation's name
 _HUB = Crs("EPSG:4326")
 _CDN = "https://cdn.proj.org"
 
@@ -85,16 +86,26 @@ def proj_operation(source: Crs, target: Crs, request: Request) -> Operation:
     start, end = _anchor(source, request), _anchor(target, request)
     candidates = _candidates(start, end, request)
     usable = [each for each in candidates if not each.missing and not each.is_ballpark]
-    remarks = []
-    if candidates and candidates[0].missing:
-        lack = request.library.missing(", ".join(candidates[0].missing), _CDN, can_download=True)
-        remarks.append(request.approximation(lack, usable[0].accuracy if usable else None))
-    if not usable and not remarks and _meet_in_wgs84(start, end, request):
-        return proj_operation(source, _HUB, request).then(proj_operation(_HUB, target, request))
-    if not usable:
-        return _without_datum_shift(source, target, request).with_remarks(warnings=remarks)
+    lacks_grid = bool(candidates and candidates[0].missing)
+    # Until the next best way is known, there is no accuracy with which to refuse it.
+    leave = replace(request, allow_approximate=True) if lacks_grid else request
+    if usable:
+        operation = _direct(source, target, usable, request)
+    elif _meet_in_wgs84(start, end, request):
+        operation = proj_operation(source, _HUB, leave).then(proj_operation(_HUB, target, leave))
+    else:
+        operation = _without_datum_shift(source, target, leave)
+    if not lacks_grid:
+        return operation
+    lack = request.library.missing(", ".join(candidates[0].missing), _CDN, can_download=True)
+    accuracy = operation.method.accuracy
+    others = operation.warnings if usable or accuracy is None else ()  # a detour's legs would repeat the lack
+    return replace(operation, warnings=(request.approximation(lack, accuracy), *others))
 
-    best = usable[0]
+
+def _direct(source: Crs, target: Crs, usable: list[_Candidate], request: Request) -> Operation:
+    start, end = _anchor(source, request), _anchor(target, request)
+    best, remarks = usable[0], []
     epoch = _epoch(start, end, request)
     is_timed = bool(_TIME_DEPENDENT.search(best.definition))
     if is_timed and epoch is None:
@@ -192,7 +203,7 @@ def _candidate(described: Any, name: str, request: Request, wanted: tuple[str, .
             definition = definition.replace(f"={file}", f'="{quoted}"')
     use = described.area_of_use
     return _Candidate(
-        re.sub(r"axis order change \(\w+\) \+ | \+ axis order change \(\w+\)", "", name),
+        " + ".join(part for part in name.split(" + ") if not _BOOKKEEPING.match(part)) or name,
         definition,
         described.accuracy if described.accuracy >= 0 else None,
         use and Area(*use.bounds),

@@ -24,6 +24,10 @@ class Request:
     def has_epoch(self) -> bool:
         return self.source_epoch is not None or self.target_epoch is not None
 
+    def meets(self, area: Area) -> bool:
+        """Whether some of the data is known to lie there."""
+        return self.area is not None and self.area.meets(area)
+
     def approximation(self, lack: str, accuracy: float | None) -> str:
         """The warning for doing without something. If that is not allowed, the error is raised."""
         size = tr("an unknown amount") if accuracy is None else in_metres(accuracy)

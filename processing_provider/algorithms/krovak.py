@@ -44,8 +44,9 @@ class Krovak(Algorithm):
 
         layer = InputLayer(job)
         has_heights = layer.has_z or bool(layer.height_field)
-        settings = JtskSettings(System(job.choice("SYSTEM")), job.flag("INVERSE"), has_heights, job.flag("BPV"))
-        if settings.heights_are_bpv and job.choice("Z_MODE") == 1:
+        system, changes_z = System(job.choice("SYSTEM")), job.choice("Z_MODE") == 1
+        settings = JtskSettings(system, job.flag("INVERSE"), has_heights, job.flag("BPV"), changes_z)
+        if settings.heights_are_bpv and changes_z:
             raise InputError(tr("Z_MODE says that the heights are ellipsoidal, and BPV that they are not. Change one."))
         plan = plan_jtsk(layer.crs, layer.extent, settings, layer.request())
         return layer.transform(plan.operation, Additions(plan.column_names, plan.columns))

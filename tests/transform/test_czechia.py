@@ -5,7 +5,7 @@ import shutil
 
 import numpy as np
 import pytest
-from qgis.core import QgsProcessingException
+from qgis.core import QgsCoordinateReferenceSystem, QgsProcessingException
 
 from support.layers import as_layer, rows_of
 from support.transforming import column, coordinates, crs_of, miss, numbers, points, read_csv, reprojected
@@ -54,8 +54,51 @@ def test_etrs89_to_sjtsk_and_bpv(krovak, peer, folder):
 @pytest.mark.parametrize(("system", "crs", "names"), [(SJTSK, "EPSG:5514", "y x"), (SJTSK_05, "EPSG:5516", "y05 x05")])
 def test_the_way_back(krovak, peer, system, crs, names, height):
     layer = points(-numbers(peer, *names.split()), crs, h=numbers(peer, height)[:, 0])
-    result = krovak(layer, SYSTEM=system, INVERSE=True, HEIGHT_FIELD="h")["OUTPUT"]
-    assert crs_of(result) == ETRS89 and miss(result, numbers(peer, "lon", "lat")) < 1
+    result = krovak(layer, SYSTEM=system, INVERSE=True, HEIGHT_FIELD="h", BPV=height == "h_bpv")["OUTPUT"]
+    assert crs_of(result) == ETRS89 and miss(result, numbers(peer, "lon", "lat")) < 0.2
+
+
+def test_bpv_heights_taken_for_ellipsoidal_ones_cost_under_a_millimetre_on_the_way_back(krovak, peer):
+    layer = points(numbers(peer, "y", "x", "h_bpv") * (-1, -1, 1), "EPSG:5514")
+    assert miss(krovak(layer, INVERSE=True)["OUTPUT"], numbers(peer, "lon", "lat")) < 1
+
+
+@pytest.mark.parametrize("z_mode", [0, 1])
+def test_there_and_back_closes_whatever_becomes_of_z(transform, z_mode):
+    start, options = [(12.5, 50.3, 700), (18.5, 49.6, 1300)], {"SYSTEM": SJTSK_05, "Z_MODE": z_mode}
+    there = transform("krovak", points(start, ETRS89), **options)["OUTPUT"]
+    assert miss(transform("krovak", there, INVERSE=True, **options)["OUTPUT"], start) < 0.01
+
+
+def test_a_z_of_zero_is_not_believed_in_silence(transform):
+    result = transform("krovak", points([(15, 50, 0), (15, 50, 300), (15, 50, -9999)], ETRS89), SYSTEM=SJTSK_05)
+    assert "below any terrain in Czechia: 2" in result.warnings
+
+
+def test_a_proj_string_that_qgis_labels_slovak_takes_the_czech_method_in_czechia_only(transform, czech, peer):
+    options = {"TARGET_CRS": "EPSG:8353", "GRID_FOLDER": str(czech / "tables")}
+    result = transform("datumtransform", points(numbers(peer, "lon", "lat", "h_ell"), ETRS89), **options)
+    assert miss(result["OUTPUT"], -numbers(peer, "y", "x")) < 0.2 and "taken to be S-JTSK" in result.warnings
+    trencin = [(18.04, 48.89, 250)]
+    result = transform("datumtransform", points(trencin, ETRS89), **options)
+    assert miss(result["OUTPUT"], reprojected(trencin, 4937, 8353)) < 10 and "JTSK03" in result["OPERATION"]
+    assert "table" not in result["OPERATION"]
+
+
+@pytest.mark.parametrize("extension", ["gpkg", "shp", "geojson"])
+@pytest.mark.parametrize("system", [SJTSK_95, SJTSK_05])
+def test_a_file_keeps_the_crs_or_a_warning_says_that_it_does_not(transform, tmp_path, system, extension):
+    layer = points([(15, 50, 400)], ETRS89)
+    result = transform("krovak", layer, SYSTEM=system, OUTPUT=str(tmp_path / f"marks.{extension}"))
+    is_kept = "Krovak" in as_layer(result["OUTPUT"]).crs().toWkt(QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED)
+    assert is_kept != ("cannot hold its CRS" in result.warnings)
+
+
+def test_a_table_cut_at_the_end_of_a_line_is_refused(krovak, czech, tmp_path):
+    lines = gzip.decompress((czech / "tables" / "table_yx_3_v1710.csv.gz").read_bytes()).splitlines(keepends=True)
+    (tmp_path / "table.csv").write_bytes(b"".join(lines[:-1]))
+    with pytest.raises(QgsProcessingException, match=rf"table.csv, line {len(lines) - 1}: .*cut short"):
+        krovak(points([(15, 50)], ETRS89), GRID_FOLDER=str(tmp_path))
 
 
 def test_bpv_heights_are_converted_both_ways(krovak, peer):
@@ -136,7 +179,7 @@ def test_sjtsk95_as_the_paper_defines_it(transform, krovak, tmp_path):
     back = krovak(there, SYSTEM=SJTSK_95, INVERSE=True, Z_MODE=1)
     assert miss(back["OUTPUT"], start) < 0.01 and not back.warnings
     assert miss(transform("datumtransform", there, TARGET_CRS=ETRS89)["OUTPUT"], start) < 0.01
-    assert miss(krovak(points(expected, "EPSG:5516"), SYSTEM=SJTSK_95, INVERSE=True)["OUTPUT"], start) < 0.2
+    assert miss(krovak(points(expected, "EPSG:5516"), SYSTEM=SJTSK_95, INVERSE=True, Z_MODE=1)["OUTPUT"], start) < 0.2
 
 
 def test_published_points(transform, krovak, czech):
@@ -157,7 +200,8 @@ def test_published_points(transform, krovak, czech):
         assert miss(result["OUTPUT"], -numbers(rows, "y", "x")) < tolerance
     layer = points(numbers(calculator, "y", "x", "h_bpv") * (-1, -1, 1), "EPSG:5516")
     back = krovak(layer, SYSTEM=SJTSK_05, INVERSE=True, BPV=True)["OUTPUT"]
-    assert miss(back, numbers(calculator, "lon", "lat")) < 15  # its Y and X are printed to the centimetre
+    assert miss(back, numbers(calculator, "lon", "lat")) < 2
+    # The calculator's height is 2.8 mm from CR-2005 interpolated bilinearly, so it is held to the centimetre only.
     assert surveyed(back, "ellipsoidal_height") == pytest.approx(numbers(calculator, "h_ell"), abs=0.015)
 
 

@@ -9,6 +9,8 @@ import pyproj
 import pytest
 from qgis.core import QgsProcessingException
 
+from datumworks.core.errors import InputError
+from datumworks.core.formats.grids import parse_grid
 from support.layers import as_layer, make_layer, rows_of
 from support.transforming import column, coordinates, crs_of, miss, numbers, points, read_csv, reprojected
 
@@ -229,12 +231,41 @@ def test_semi_dynamic_correction_meets_gsi(to, japan):
     [
         ({"SOURCE_EPOCH": 2024.1}, ["SemiDyna2023"]),
         ({"SOURCE_EPOCH": 2011.4, "TARGET_EPOCH": 2024}, ["SemiDyna2024"]),
+        ({"SOURCE_EPOCH": 2011, "TARGET_EPOCH": 2024}, ["SemiDyna2024"]),
+        ({"SOURCE_EPOCH": 2024, "TARGET_EPOCH": 2011}, ["SemiDyna2024"]),
+        ({"SOURCE_EPOCH": 2011.9, "TARGET_EPOCH": 2024}, ["SemiDyna2011", "SemiDyna2024"]),
+        ({"SOURCE_EPOCH": 2011.4, "TARGET_EPOCH": 2011}, ["SemiDyna2011"]),
         ({"SOURCE_EPOCH": 2020, "TARGET_EPOCH": 2024.3}, ["SemiDyna2020", "SemiDyna2024"]),
     ],
 )
 def test_an_epoch_takes_the_file_of_its_fiscal_year(to, epochs, files):
     words = to([SENDAI_2011], JGD2011, JGD2011, **epochs)["OPERATION"].split()
     assert [word[:12] for word in words if word.endswith(".par.gz")] == files
+
+
+def test_semi_dynamic_correction_serves_a_layer_labelled_wgs84(to):
+    result = to([(140.08785504166664, 36.103774791666666)], "EPSG:4326", "EPSG:4326", TARGET_EPOCH=2023)
+    assert miss(result["OUTPUT"], (140.087859244, 36.103773019)) < 0.3 and "taken to be JGD2011" in result.warnings
+
+
+def test_a_layer_that_is_already_in_the_target_crs_is_named(to):
+    assert "already in EPSG:6668" in to([SENDAI_2000], JGD2011, JGD2011).warnings
+
+
+def test_the_refusal_of_a_chain_names_the_fallback_of_each_grid(to):
+    with pytest.raises(QgsProcessingException, match=r"fallback: .*nearest node.*Tokyo97"):
+        to([(143.0, 36.31)], TOKYO, JGD2011)
+
+
+@pytest.mark.parametrize(
+    "file",
+    ["TKY2JGD", "touhokutaiheiyouoki2011_rebuilt", "hyokorevBM_jgd2024_h_rebuilt", "SemiDyna2012", "SemiDyna2025"],
+)
+def test_an_official_file_cut_at_the_end_of_a_line_is_refused(japan, file):
+    content = gzip.decompress((japan / "par" / f"{file}.par.gz").read_bytes())
+    lines = content.split(b"\n", 500)
+    with pytest.raises(InputError, match=r"line 500: .*cut short"):
+        parse_grid(b"\n".join([*lines[:500], b""]), file)
 
 
 def test_a_year_without_a_file_is_named(to):

@@ -122,6 +122,23 @@ def test_itrf_reaches_the_czech_method_through_etrf2000(transform):
     assert miss(result["OUTPUT"], coordinates(transform("krovak", in_etrf, SYSTEM=2)["OUTPUT"])) < 0.1
 
 
+@pytest.mark.parametrize(
+    ("source", "target", "place", "key"),
+    [
+        (4277, 4258, (-2.0, 52.6), "OSGB36 to WGS 84"),
+        (4267, 4269, (-100.0, 40.0), "NAD27 to WGS 84"),
+    ],
+)
+def test_without_the_grid_the_next_best_way_may_lead_through_wgs84(transform, source, target, place, key):
+    """No key links these datums directly, and no shift at all would be 35 to 100 m off."""
+    layer, options = points([place], f"EPSG:{source}"), {"TARGET_CRS": f"EPSG:{target}"}
+    with pytest.raises(QgsProcessingException, match=r"\.tif is not in.*off by [\d.]+ m"):
+        transform("datumtransform", layer, **options)
+    result = transform("datumtransform", layer, ALLOW_APPROXIMATE=True, **options)
+    assert miss(result["OUTPUT"], reprojected([place], source, target)) < 1
+    assert key in result["OPERATION"] and result.warnings.count("approximate") == 1
+
+
 def test_epochs_that_are_missing_or_cannot_be_met_are_named(transform):
     layer = points([PRAGUE], ITRF2014)
     with pytest.raises(QgsProcessingException, match=r"depends on time.*SOURCE_EPOCH"):

@@ -25,6 +25,7 @@ class Datum:
     codes: tuple[int, ...]  # of the EPSG datums that count as this one
     is_usual: bool = False  # on its ellipsoid, so that a CRS which names no datum is taken for it
     krovak: Krovak | None = None  # a projection that belongs to this datum alone
+    twins: tuple[int, ...] = ()  # a neighbour's EPSG datums, which QGIS gives to a PROJ string that means this one
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,7 @@ class Country:
     other_products: tuple[Product, ...] = ()  # such as geoids
     # For a survey's epoch, the link from `modern` at its reference epoch; None at that epoch itself
     at_epoch: Callable[[float], Link | None] | None = None
+    nominal_epoch: float | None = None  # the year in the name of `modern`, which people give for its reference epoch
 
     @property
     def datums(self) -> tuple[Datum, ...]:

@@ -18,7 +18,7 @@ from ...grids.model import Content, GridModel
 from ...i18n import tr, translatable
 from ..grid_steps import GridShift
 from ..library import Product
-from ..steps import DatumShift, KrovakProjection, Offset, Watch
+from ..steps import Chain, DatumShift, KrovakProjection, Offset, Watch
 from .country import Country, Datum, Link, Way
 
 # EPSG has no S-JTSK/95. PROJ takes this definition for S-JTSK/05, which is near enough to draw a map.
@@ -38,12 +38,13 @@ KROVAK_95 = Crs(
 )
 
 ETRS89 = Datum("ETRS89", Crs("EPSG:4258"), (ETRS89_CODE, 1186, 1178), is_usual=True)  # with ETRF2000 and ETRF89
-SJTSK = Datum("S-JTSK", Crs("EPSG:4156"), (6156,), is_usual=True)
+SJTSK = Datum("S-JTSK", Crs("EPSG:4156"), (6156,), is_usual=True, twins=(1201,))  # Slovakia's JTSK03
 SJTSK_05 = Datum("S-JTSK/05", Crs("EPSG:5228"), (1052,), krovak=MODIFIED_05)
 SJTSK_95 = Datum("S-JTSK/95", Crs("EPSG:4004"), (), krovak=MODIFIED_95)
 
 _COUNTRY = Area(12.09, 48.55, 18.86, 51.06)
 _MEAN_HEIGHT = 450.0  # m above GRS80
+_LOWEST = 100.0  # m above GRS80; the Elbe leaves the country at 160 m
 _HEIGHT_NOTE = translatable("That is about the terrain's mean. Each 100 m of error in it moves a point by 1 to 2 mm.")
 
 # The versions carry no header. They differ at this node, in east and north.
@@ -85,6 +86,18 @@ def _abroad(count: int) -> str:
     )
 
 
+def _is_too_low(points: Floats) -> Mask:
+    return points[:, 2] < _LOWEST
+
+
+def _too_low(count: int) -> str:
+    return tr(
+        "Features far below any terrain in Czechia: {count}. If their height only stands for 'unknown', remove it: "
+        "it moves them by a centimetre or more.",
+        count=count,
+    )
+
+
 QUASIGEOID = Product(
     "cz_cuzk_CR-2005.tif (CR-2005_v1005.dat)",
     QUASIGEOID_PATTERN + r"|\AEPSG:(4937|4258) > EPSG:8357 (?!.*Slovak)",
@@ -101,7 +114,7 @@ _TABLE = Product(
     download="cz_cuzk_table_-y-x_3_v1710.tif",
 )
 
-_AT_HOME = Watch(_is_abroad, _abroad)
+_AT_HOME = Chain((Watch(_is_abroad, _abroad), Watch(_is_too_low, _too_low)))
 _KEY_05 = _frame_key(-572.203, -85.328, -461.934, 4.97311727, 1.52900087, 5.24832714, -3.5393)
 # Kostelecký and others (1998), section 4.2, where the rotations about Z, Y and X are T5, T6 and T7
 _KEY_95 = _frame_key(-570.828, -85.677, -462.842, 4.99840, 1.58672, 5.26108, -3.56231)
@@ -134,7 +147,7 @@ CZECHIA = Country(
             SJTSK,
             Way(
                 translatable("correction table"),
-                0.035,
+                0.035,  # holds for nine in ten of the DOPNUL and CZEPOS points
                 (_ONTO_MODIFIED, lambda table: GridShift(table).inverted(), _FROM_PLAIN),
             ),
             _TABLE,

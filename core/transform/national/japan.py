@@ -137,13 +137,14 @@ def _semi_dynamic(epoch: float) -> Link | None:
     return Link(
         datum,
         replace(datum, name=str(year)),
-        Way(f"SemiDyna {year}", 0.02, (GridShift,)),
+        Way(f"SemiDyna {year}", 0.03, (GridShift,)),  # the RMS change from one year's file to the next
         _semi_dynamic_file(str(year)),
         fallback=Way(translatable("nearest node"), None, (partial(GridShift, reach=50e3),)),
-        approximate=Way(translatable("no semi-dynamic correction"), 2.0, ()),
+        approximate=Way(translatable("no semi-dynamic correction"), 3.0, ()),
     )
 
 
+# The accuracies are those of the EPSG operations 15483, 6712 and 6713.
 _TOKYO97_ALONE = Way("Tokyo97", 9.0, (TOKYO97,))
 
 JAPAN = Country(
@@ -191,4 +192,5 @@ JAPAN = Country(
         Product("hyokorevBM_jgd2024_h.par", r"\Afor PatchJGD\(H\)", _PATCH_ADDRESS),
     ),
     at_epoch=_semi_dynamic,
+    nominal_epoch=2011.0,
 )
