@@ -32,6 +32,25 @@ def roomy_cache() -> Iterator[None]:
         gdal.SetThreadLocalConfigOption("OGR_SQLITE_CACHE", before)
 
 
+def drop_index(path: Path) -> None:
+    """Remove the spatial index of a file's only table, with the triggers that need GDAL's functions."""
+    _change_index(path, "DisableSpatialIndex")
+
+
+def create_index(path: Path) -> None:
+    _change_index(path, "CreateSpatialIndex")
+
+
+def _change_index(path: Path, function: str) -> None:
+    with roomy_cache():
+        package = gdal.OpenEx(str(path), gdal.OF_VECTOR | gdal.OF_UPDATE)
+    if package is None:
+        raise unwritable(path, gdal.GetLastErrorMsg())
+    layer = package.GetLayer(0)
+    names = (name.replace("'", "''") for name in (layer.GetName(), layer.GetGeometryColumn()))
+    package.ReleaseResultSet(package.ExecuteSQL("SELECT {}('{}', '{}')".format(function, *names)))
+
+
 def copy_table(source: Path, target: Path, table: str) -> None:
     """Put a table of `source` in the place of its namesake in `target`, in one transaction."""
     options = ["-overwrite", "-preserve_fid", "-ds_transaction", "-gt", "unlimited"]

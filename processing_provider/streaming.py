@@ -128,7 +128,7 @@ class Stream:
             message += " " + tr(
                 "OUTSIDE also offers a fallback: {method}.", method=listed(each.title for each in fallbacks)
             )
-        return InputError(message)
+        return InputError(f"{message} {self._mover.operation.advice}".strip())
 
     def _place(self, fields: QgsFields, name: str) -> int:
         """The index of a computed column. One that an earlier run left would be stale, so it is renewed."""

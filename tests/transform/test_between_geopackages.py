@@ -49,7 +49,8 @@ def package(path, kind, wkts, key="fid", table=ODD_NAME):
 
 
 def contents(output):
-    return [{**row, "geometry": bytes(row["geometry"].asWkb())} for row in rows_of(output)]
+    """QGIS writes an empty geometry where there was none."""
+    return [{**row, "geometry": row["geometry"].isEmpty() or bytes(row["geometry"].asWkb())} for row in rows_of(output)]
 
 
 @pytest.fixture
@@ -75,7 +76,10 @@ def both_ways(run, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("kind", SHAPES)
 def test_rows_extent_and_index_are_the_same(both_ways, tmp_path, kind):
-    inside, outside = [SHAPES[kind].format(lon) for lon in (14.1, 15.1, 16.1)], SHAPES[kind].format(140.1)
+    inside, outside = (
+        [SHAPES[kind].format(lon) for lon in (14.1, 15.1, 16.1)],
+        SHAPES[kind].format(14.1).replace(" 50", " 95"),
+    )
     fast, plain = both_ways(INPUT=package(tmp_path / "a #1?.gpkg", kind, [*inside[:2], outside, None, inside[2]]))
     assert fast.featureCount() == plain.featureCount() == 4
     assert fast.crs() == plain.crs() and fast.wkbType() == plain.wkbType() and fast.fields() == plain.fields()
@@ -123,7 +127,7 @@ def test_a_single_part_in_a_multipart_layer_is_promoted(run, tmp_path):
 
 
 def test_a_feature_outside_is_named_and_nothing_is_left(run, tmp_path):
-    source = package(tmp_path / "a.gpkg", ogr.wkbPoint, ["POINT (14 50)", "POINT (140 50)"])
+    source = package(tmp_path / "a.gpkg", ogr.wkbPoint, ["POINT (14 50)", "POINT (14 95)"])
     with pytest.raises(QgsProcessingException, match="feature 15"):
         run("krovak", INPUT=source, SYSTEM=2, OUTPUT=str(tmp_path / "out.gpkg"))
     assert [path.name for path in tmp_path.iterdir() if not path.name.startswith("a.gpkg")] == []
