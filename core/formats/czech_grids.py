@@ -10,8 +10,7 @@ from ..geodesy.krovak import FALSE_ORIGIN
 from ..grids.grid import Grid
 from ..grids.model import Content, GridModel
 from ..i18n import tr
-from .geoids import degree_grid
-from .grid_text import Body, check_size, count_fault, exact_degrees, header_fault
+from .grid_text import Body, check_size, count_fault, degree_grid, exact_degrees, header_fault
 
 TABLE_PATTERN = (
     r"\A(?:[^\n\d]*\n)?(?:[ \t]*\d{3}000(?:\.0*)?[,;\s]+\d{3,4}000(?:\.0*)?(?:[,;\s]+-?\d*\.?\d+){2}\s*\n){2}"

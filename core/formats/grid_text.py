@@ -10,7 +10,9 @@ import numpy as np
 from .. import limits
 from ..arrays import Floats, Ints, Mask
 from ..errors import InputError
+from ..grids.grid import Grid
 from ..i18n import tr
+from ..units import DEGREE
 from .fixed_width import read_fixed_width
 from .text import fault, number
 
@@ -62,6 +64,11 @@ def exact_degrees(printed: float) -> float:
     """The angle that a header means: 0.016667 is one minute."""
     seconds = round(printed * 3600, 1)
     return seconds / 3600 if abs(seconds / 3600 - printed) <= 5.1e-7 else printed
+
+
+def degree_grid(origin: tuple[float, float], spacing: tuple[float, float], values: Floats) -> Grid:
+    """A grid of one band, from a header in degrees."""
+    return Grid((origin[0] * DEGREE, origin[1] * DEGREE), (spacing[0] * DEGREE, spacing[1] * DEGREE), values[None])
 
 
 class Body:

@@ -9,7 +9,7 @@ from ..errors import InputError, listed
 from ..files import gunzipped, read_bytes, zip_members
 from ..grids.model import Content, GridModel
 from ..i18n import tr
-from . import czech_grids, geoids, geotiff, ntv2, par
+from . import czech_grids, geotiff, gsi_geoid, gtx, isg, ntv2, par
 
 HEAD_BYTES = 8192  # enough to tell the format
 ZIP_MAGIC = b"PK\x03\x04"
@@ -18,11 +18,11 @@ _FORMATS: tuple[tuple[Callable[[bytes], bool], Callable[[bytes, str], GridModel]
     (geotiff.is_tiff, geotiff.read_raster),
     (ntv2.is_ntv2, ntv2.read_ntv2),
     (par.is_par, par.read_par),
-    (geoids.is_isg, geoids.read_isg),
-    (geoids.is_gsi_geoid, geoids.read_gsi_geoid),
+    (isg.is_isg, isg.read_isg),
+    (gsi_geoid.is_gsi_geoid, gsi_geoid.read_gsi_geoid),
     (czech_grids.is_czech_table, czech_grids.read_czech_table),
     (czech_grids.is_czech_quasigeoid, czech_grids.read_czech_quasigeoid),
-    (geoids.is_gtx, geoids.read_gtx),
+    (gtx.is_gtx, gtx.read_gtx),
 )
 
 

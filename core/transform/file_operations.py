@@ -15,7 +15,7 @@ from ..i18n import tr
 from .choice import adapted
 from .grid_steps import GridShift, HeightShift
 from .national import COUNTRIES
-from .operation import Method, Operation, conversion
+from .operation import Method, Operation, conversion, levelled_warnings
 from .proj_operation import gridless_method
 from .request import Request
 from .steps import Chain
@@ -81,6 +81,8 @@ def height_operation(model: GridModel, crs: Crs, inverse: bool, content: Content
     if has_shifts:
         notes.append(tr("Only the heights of {file} are applied, not its horizontal shifts.", file=model.name))
     is_geoid = (content or model.content) in (Content.GEOID, Content.UNSTATED)
+    if is_geoid and not inverse:
+        warnings += levelled_warnings(crs)
     step = HeightShift(model, crs, -1 if is_geoid else 1, band=2 if has_shifts else 0)
     fallbacks = (Method(tr("nearest node"), Chain((replace(step, reach=_REACH),))),)
     operation = Operation(crs, crs, Method(model.name, Chain((step,))), fallbacks).with_remarks(notes, warnings)

@@ -19,7 +19,7 @@ from ..i18n import tr
 from .choice import choose_operation
 from .grid_steps import HeightShift
 from .national.czechia import ETRS89, KROVAK_95, QUASIGEOID, SJTSK
-from .operation import Method, Operation, conversion
+from .operation import Method, Operation, conversion, levelled_warnings
 from .request import Request
 from .steps import Chain
 
@@ -95,7 +95,8 @@ def plan_jtsk(crs: Crs, extent: Extent | None, settings: JtskSettings, request: 
         lift = Method("", Chain((HeightShift(quasigeoid, crs, sign=1, reach=500e3),)), 0.0)
         operation = Operation(crs, crs, lift).then(operation)
     note = tr("Heights are converted with the quasigeoid {file}.", file=quasigeoid.title)
-    return JtskPlan(operation.with_remarks([note]), settings.inverse, quasigeoid, settings.heights_are_bpv)
+    doubts = [] if settings.heights_are_bpv or settings.changes_z else levelled_warnings(crs)
+    return JtskPlan(operation.with_remarks([note], doubts), settings.inverse, quasigeoid, settings.heights_are_bpv)
 
 
 def _projection(crs: Crs) -> Operation:

@@ -62,12 +62,15 @@ class GridLibrary:
     def require(self, product: Product) -> GridModel:
         model = self.find(product)
         if model is None:
-            raise InputError(self.missing(product.file, product.address, bool(product.download)))
+            raise InputError(self.lack_of(product))
         return model
 
     def path_of(self, name: str) -> Path | None:
         """A file by its name, which is how PROJ knows its grids."""
         return next((path for folder in self.folders for path in _files(folder) if path.name == name), None)
+
+    def lack_of(self, product: Product) -> str:
+        return self.missing(product.file, product.address, bool(product.download))
 
     def missing(self, file: str, address: str, can_download: bool) -> str:
         """The message for a file that is not at hand."""

@@ -12,7 +12,7 @@ from ..arrays import Floats, Ints, Mask
 from ..geodesy.crs import Crs
 from ..i18n import tr
 from ..units import wrapped
-from .operation import Operation
+from .operation import Operation, levelled_warnings
 from .steps import Chain, Watch, points_of
 
 FAILED = -1  # in place of a method's index
@@ -118,6 +118,7 @@ class Mover:
             notes.append(tr("Z is written back unchanged, as is right for levelled heights. See Z_MODE."))
         elif has_z and self._z_has_changed and not self.settings.needs_heights:
             notes.append(tr("Z is transformed as an ellipsoidal height."))
+            warnings += levelled_warnings(self.operation.source)
         elif has_z and not self.settings.needs_heights:
             warnings.append(tr("This method does not change heights, so Z is unchanged."))
         return notes, warnings

@@ -54,6 +54,7 @@ class Operation:
     default_is_at_target: bool = False  # the default height holds in the target's datum, so that the way back closes
     height_note: str = ""  # what the default height costs
     heights_are_at_target: bool = False  # the points' own heights hold in the target's datum
+    advice: str = ""  # for a feature that is not covered
 
     def inverted(self) -> Operation:
         return replace(
@@ -87,6 +88,13 @@ class Operation:
 
 def in_metres(accuracy: float) -> str:
     return f"{float(f'{accuracy:.2g}'):g} m"
+
+
+def levelled_warnings(crs: Crs) -> list[str]:
+    """For a layer whose heights are taken to be ellipsoidal."""
+    if not crs.has_vertical_datum:
+        return []
+    return [tr("{crs} has heights above sea level, but they are taken to be ellipsoidal. Check them.", crs=crs.name)]
 
 
 def conversion(source: Crs, target: Crs) -> Operation:

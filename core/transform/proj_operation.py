@@ -18,6 +18,7 @@ from ..errors import InputError
 from ..geodesy.area import Area
 from ..geodesy.crs import Crs
 from ..geodesy.datums import ETRS89, WGS84, datum_code, is_global_frame, same_datum
+from ..grids import PROJ_CDN
 from ..i18n import tr
 from .operation import Method, Operation, conversion
 from .request import Request
@@ -28,7 +29,6 @@ _MEMBERS = {WGS84: Crs("EPSG:9000"), ETRS89: Crs("EPSG:9067")}
 _TIME_DEPENDENT = re.compile(r"t_epoch=|proj=defmodel")
 _BOOKKEEPING = re.compile(r"axis order change|Conversion from .* \((geog\dD|geocentric)\)$")  # in an operation's name
 _HUB = Crs("EPSG:4326")
-_CDN = "https://cdn.proj.org"
 
 
 @dataclass(frozen=True)
@@ -97,7 +97,7 @@ def proj_operation(source: Crs, target: Crs, request: Request) -> Operation:
         operation = _without_datum_shift(source, target, leave)
     if not lacks_grid:
         return operation
-    lack = request.library.missing(", ".join(candidates[0].missing), _CDN, can_download=True)
+    lack = request.library.missing(", ".join(candidates[0].missing), PROJ_CDN, can_download=True)
     accuracy = operation.method.accuracy
     others = operation.warnings if usable or accuracy is None else ()  # a detour's legs would repeat the lack
     return replace(operation, warnings=(request.approximation(lack, accuracy), *others))

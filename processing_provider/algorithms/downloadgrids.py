@@ -12,6 +12,7 @@ from qgis.PyQt.QtNetwork import QNetworkRequest
 from ...core import limits
 from ...core.errors import InputError
 from ...core.files import read_bytes, replacing, unwritable
+from ...core.grids import PROJ_CDN
 from ...core.i18n import tr
 from ...core.progress import Progress
 from ..algorithm import Algorithm
@@ -21,8 +22,6 @@ from ..settings import grid_folder
 
 if TYPE_CHECKING:
     from ...core.transform.downloads import Download
-
-_CDN = "https://cdn.proj.org"
 
 
 class DownloadGrids(Algorithm):
@@ -44,7 +43,7 @@ class DownloadGrids(Algorithm):
         add.choice("COUNTRY", tr("Country"), (tr("All"), tr("None"), tr("Czechia"), tr("Japan")))
         add.text("NAMES", tr("Further grids, by PROJ's file names"))
         add.advanced.folder("GRID_FOLDER", tr("Folder to save in, instead of the one in the settings"))
-        add.advanced.text("BASE_URL", tr("Address of the server or a mirror"), _CDN)
+        add.advanced.text("BASE_URL", tr("Address of the server or a mirror"), PROJ_CDN)
         add.value_output("DOWNLOADED", tr("Downloaded files"), int)
         add.value_output("FOLDER", tr("Grid folder"), str)
 
@@ -55,7 +54,7 @@ class DownloadGrids(Algorithm):
         choices = (COUNTRIES, (), *((country,) for country in COUNTRIES))
         downloads, notes = plan_downloads(choices[job.choice("COUNTRY")], job.text("NAMES"))
         folder = job.path("GRID_FOLDER") or job.call(grid_folder)
-        base = (job.text("BASE_URL") or _CDN).rstrip("/")
+        base = (job.text("BASE_URL") or PROJ_CDN).rstrip("/")
         if QUrl(base).scheme() not in ("http", "https"):
             raise InputError(tr("The address '{address}' must begin with https:// or http://.", address=base))
         job.log(notes)

@@ -257,6 +257,14 @@ def test_a_point_abroad_fails_or_is_named(krovak, folder):
     assert "Features outside Czechia" in result.warnings
 
 
+def test_a_slovak_layer_is_shown_the_way_to_projs_method(transform, czech):
+    layer = points([(-262_000, -1_240_000)], "EPSG:5514")
+    with pytest.raises(QgsProcessingException, match="outside Czechia, switch NATIONAL off"):
+        transform("datumtransform", layer, TARGET_CRS=ETRS89, GRID_FOLDER=str(czech / "tables"))
+    result = transform("datumtransform", layer, TARGET_CRS=ETRS89, NATIONAL=False, ALLOW_APPROXIMATE=True)
+    assert miss(result["OUTPUT"], reprojected([(-262_000, -1_240_000)], 5514, 4258)) < 1000
+
+
 def test_any_projection_of_etrs89_serves_as_input(krovak, peer):
     layer = points(reprojected(numbers(peer, "lon", "lat", "h_ell"), 4258, 25833), "EPSG:25833")
     result = krovak(layer)["OUTPUT"]

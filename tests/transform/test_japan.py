@@ -202,6 +202,15 @@ def test_a_compound_target_does_not_pretend_to_convert_heights(to):
     assert "Z is not converted" in to([(*SENDAI_2000, 5)], JGD2000, "EPSG:6697").warnings
 
 
+def test_levelled_heights_of_a_compound_crs_are_not_taken_for_ellipsoidal_ones_in_silence(to, transform, reference):
+    place, doubt = [(*SENDAI_2011, 40)], "taken to be ellipsoidal"
+    assert doubt in to(place, "EPSG:6697", TOKYO, Z_MODE=1).warnings
+    assert doubt not in to(place, "EPSG:6697", TOKYO).warnings
+    geoid = str(reference / "grids" / "jp_gsi_gsigeo2011.tif")
+    assert doubt in transform("heighttransform", points(place, "EPSG:6697"), GRID=geoid).warnings
+    assert not transform("heighttransform", points(place, "EPSG:6697"), GRID=geoid, INVERSE=True).warnings
+
+
 def _by_year(rows):
     return [(int(name[8:12]), [row for row in rows if row["par"] == name]) for name in {row["par"] for row in rows}]
 

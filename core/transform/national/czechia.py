@@ -14,11 +14,12 @@ from ...geodesy.datums import ETRS89 as ETRS89_CODE
 from ...geodesy.ellipsoid import BESSEL, GRS80
 from ...geodesy.helmert import Convention, Helmert
 from ...geodesy.krovak import FALSE_ORIGIN, MODIFIED_05, MODIFIED_95, PLAIN
+from ...grids import PROJ_CDN
 from ...grids.model import Content, GridModel
 from ...i18n import tr, translatable
 from ..grid_steps import GridShift
 from ..library import Product
-from ..steps import Chain, DatumShift, KrovakProjection, Offset, Watch
+from ..steps import DatumShift, KrovakProjection, Offset, Watch
 from .country import Country, Datum, Link, Way
 
 # EPSG has no S-JTSK/95. PROJ takes this definition for S-JTSK/05, which is near enough to draw a map.
@@ -98,23 +99,28 @@ def _too_low(count: int) -> str:
     )
 
 
+def _defined_by(datum: Datum, key: Helmert) -> Link:
+    """The link from ETRS89 to a datum that is nothing but this key."""
+    steps = (Watch(_is_abroad, _abroad), Watch(_is_too_low, _too_low), DatumShift(GRS80, key, BESSEL))
+    return Link(ETRS89, datum, Way(datum.name, 0.0, steps), default_height=_MEAN_HEIGHT, height_note=_HEIGHT_NOTE)
+
+
 QUASIGEOID = Product(
     "cz_cuzk_CR-2005.tif (CR-2005_v1005.dat)",
     QUASIGEOID_PATTERN + r"|\AEPSG:(4937|4258) > EPSG:8357 (?!.*Slovak)",
-    "https://cdn.proj.org",
+    PROJ_CDN,
     _is_quasigeoid,
     download="cz_cuzk_CR-2005.tif",
 )
 _TABLE = Product(
     "cz_cuzk_table_-y-x_3_v1710.tif (table_yx_3_v1710.dat)",
     TABLE_PATTERN + r"|\AEPSG:5514 > EPSG:5516 ",
-    "https://cdn.proj.org",
+    PROJ_CDN,
     _is_table,
     _table_version,
     download="cz_cuzk_table_-y-x_3_v1710.tif",
 )
 
-_AT_HOME = Chain((Watch(_is_abroad, _abroad), Watch(_is_too_low, _too_low)))
 _KEY_05 = _frame_key(-572.203, -85.328, -461.934, 4.97311727, 1.52900087, 5.24832714, -3.5393)
 # Kostelecký and others (1998), section 4.2, where the rotations about Z, Y and X are T5, T6 and T7
 _KEY_95 = _frame_key(-570.828, -85.677, -462.842, 4.99840, 1.58672, 5.26108, -3.56231)
@@ -128,20 +134,8 @@ CZECHIA = Country(
     modern=ETRS89,
     frame=Crs("EPSG:9067"),  # ETRF2000
     links=(
-        Link(
-            ETRS89,
-            SJTSK_05,
-            Way("S-JTSK/05", 0.0, (_AT_HOME, DatumShift(GRS80, _KEY_05, BESSEL))),
-            default_height=_MEAN_HEIGHT,
-            height_note=_HEIGHT_NOTE,
-        ),
-        Link(
-            ETRS89,
-            SJTSK_95,
-            Way("S-JTSK/95", 0.0, (_AT_HOME, DatumShift(GRS80, _KEY_95, BESSEL))),
-            default_height=_MEAN_HEIGHT,
-            height_note=_HEIGHT_NOTE,
-        ),
+        _defined_by(SJTSK_05, _KEY_05),
+        _defined_by(SJTSK_95, _KEY_95),
         Link(
             SJTSK_05,
             SJTSK,

@@ -14,6 +14,7 @@ from ...geodesy.area import Area
 from ...geodesy.crs import Crs
 from ...geodesy.ellipsoid import BESSEL, GRS80
 from ...geodesy.helmert import Helmert
+from ...grids import PROJ_CDN
 from ...grids.model import Content, GridModel
 from ...i18n import tr, translatable
 from ...units import DEGREE
@@ -185,7 +186,7 @@ JAPAN = Country(
         Product(
             "jp_gsi_gsigeo2011.tif",
             r"\AEPSG:6667 > EPSG:6695 ",
-            "https://cdn.proj.org",
+            PROJ_CDN,
             download="jp_gsi_gsigeo2011.tif",
         ),
         _semi_dynamic_file("YYYY"),

@@ -1,70 +1,20 @@
-"""Geoid files with one value to a node: GTX, GSI's .asc and the ISG format."""
+"""The text format of the International Service for the Geoid (ISG)."""
 
 from __future__ import annotations
 
 import re
-import struct
 
 import numpy as np
 
-from ..arrays import Floats
 from ..cells import parse_number, parse_sexagesimal
 from ..errors import InputError
-from ..grids.grid import Grid
 from ..grids.model import Content, GridModel
 from ..i18n import tr
-from ..units import DEGREE
-from .grid_text import Body, check_size, count_fault, exact_degrees, header_fault
+from .grid_text import Body, check_size, degree_grid, exact_degrees, header_fault
 
-_GTX_HEADER = struct.Struct(">4d2i")  # south, west, two steps, rows, columns
-_GTX_GAP = np.float32(-88.8888)
-_GSI_HEADER = re.compile(
-    rb" *" + rb"(-?\d{1,3}\.\d+) +" * 4 + rb"(\d{1,9}) +(\d{1,9}) +\d+ *([ -~]*?) *\r?\n",
-)
-_GSI_GAP = 999.0
-_ISG_ENTRY = re.compile(r"^([^:=\n]+)[:=](.*)$", re.MULTILINE)
-_ISG_ROUNDING = 1e-4  # degrees; version 1 prints four decimals
+_ENTRY = re.compile(r"^([^:=\n]+)[:=](.*)$", re.MULTILINE)
+_ROUNDING = 1e-4  # degrees; version 1 prints four decimals
 _FOOT = 0.3048
-
-
-def is_gtx(head: bytes) -> bool:
-    """The format has no mark, so its header must make sense."""
-    if len(head) < _GTX_HEADER.size:
-        return False
-    south, west, lat_step, lon_step, rows, columns = _GTX_HEADER.unpack_from(head)
-    return (
-        abs(south) <= 91 and abs(west) <= 361 and 1e-7 < lat_step < 91 and 1e-7 < lon_step < 181 and rows > 0 < columns
-    )
-
-
-def read_gtx(content: bytes, name: str) -> GridModel:
-    south, west, lat_step, lon_step, rows, columns = _GTX_HEADER.unpack_from(content)
-    check_size(name, rows, columns)
-    if (present := (len(content) - _GTX_HEADER.size) // 4) != rows * columns:
-        raise count_fault(name, f"{rows} × {columns}", rows * columns, present)
-    values = np.frombuffer(content, ">f4", present, _GTX_HEADER.size).astype(np.float32).reshape(rows, columns)
-    with np.errstate(invalid="ignore"):  # a signalling NaN
-        values[(values == _GTX_GAP) | ~(np.abs(values) < 1000)] = np.nan
-    return GridModel((degree_grid((west, south), (lon_step, lat_step), values),), Content.GEOID, name)
-
-
-def is_gsi_geoid(head: bytes) -> bool:
-    return _GSI_HEADER.match(head) is not None
-
-
-def read_gsi_geoid(content: bytes, name: str) -> GridModel:
-    header = _GSI_HEADER.match(content)
-    if header is None:
-        raise header_fault(name, "1", content[:40])
-    south, west, lat_step, lon_step = (exact_degrees(float(word)) for word in header.groups()[:4])
-    rows, columns = int(header[5]), int(header[6])
-    if min(lat_step, lon_step) <= 0:
-        raise header_fault(name, "3, 4", min(lat_step, lon_step))
-    check_size(name, rows, columns)
-    values = Body(content, name, 1).values(rows * columns, f"{rows} × {columns}").reshape(rows, columns)
-    values[values == _GSI_GAP] = np.nan
-    grid = degree_grid((west, south), (lon_step, lat_step), values)
-    return GridModel((grid,), Content.GEOID, name, header[7].decode())
 
 
 def is_isg(head: bytes) -> bool:
@@ -72,11 +22,11 @@ def is_isg(head: bytes) -> bool:
 
 
 def read_isg(content: bytes, name: str) -> GridModel:
-    """Versions 1.0 and 2.0 of the International Service for the Geoid's format, for a grid in degrees."""
+    """Versions 1.0 and 2.0, for a grid in degrees."""
     start, end = content.find(b"begin_of_head"), content.find(b"end_of_head")
     if end < start:
         raise header_fault(name, "end_of_head", "")
-    header = _IsgHeader(content[start:end], name)
+    header = _Header(content[start:end], name)
     header.expect("data format", "grid")
     header.expect("coord type", "geodetic")
     header.expect("data ordering", "n-to-s,w-to-e")
@@ -91,16 +41,11 @@ def read_isg(content: bytes, name: str) -> GridModel:
     return GridModel((grid,), Content.GEOID, name, header.text("model name"))
 
 
-def degree_grid(origin: tuple[float, float], spacing: tuple[float, float], values: Floats) -> Grid:
-    """A grid of one band, from a header in degrees."""
-    return Grid((origin[0] * DEGREE, origin[1] * DEGREE), (spacing[0] * DEGREE, spacing[1] * DEGREE), values[None])
-
-
-class _IsgHeader:
+class _Header:
     def __init__(self, content: bytes, name: str) -> None:
         # The degree sign comes in UTF-8, Latin-1 or Shift-JIS.
         text = re.sub(rb"(?<=\d)(\xc2\xb0|\xb0|\x81\x8b)", b"d", content[:10_000]).decode("utf-8", "replace")
-        self._entries = {key.strip().lower(): value.strip() for key, value in _ISG_ENTRY.findall(text)}
+        self._entries = {key.strip().lower(): value.strip() for key, value in _ENTRY.findall(text)}
         self._name = name
 
     def text(self, key: str) -> str:
@@ -129,9 +74,9 @@ class _IsgHeader:
         of_cells, of_nodes = (high - low) / count, (high - low) / (count - 1)
         # Version 1 gives the cells' edges, and a step so rounded that it may fit the nodes better.
         is_old = self.text("isg format").startswith("1") and abs(of_nodes - step) > 1e-9
-        has_edges = abs(of_cells - step) < (_ISG_ROUNDING if is_old else abs(of_nodes - step))
+        has_edges = abs(of_cells - step) < (_ROUNDING if is_old else abs(of_nodes - step))
         exact = of_cells if has_edges else of_nodes
-        if abs(exact - step) > _ISG_ROUNDING:
+        if abs(exact - step) > _ROUNDING:
             raise header_fault(self._name, count_key, self.text(count_key))
         return (low + exact / 2 if has_edges else low), exact, int(count)
 
