@@ -1,4 +1,5 @@
 import csv
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -211,7 +212,8 @@ def test_a_mistake_in_a_parameter_is_named(run, algorithm, parameters, message):
         run(algorithm, INPUT=make_layer(rows, "PointZ", "EPSG:6677"), **parameters)
 
 
-def test_a_geoid_may_be_given_as_its_layer(run, reference):
+def test_a_geoid_may_be_given_as_its_layer(run, reference, tmp_path):
     point = make_layer([{"id": "A", "wkt": "POINT(140.0887 36.1031)"}], "Point", "EPSG:6668")
-    geoid = QgsRasterLayer(str(reference / "grids/jp_gsi_gsigeo2011.tif"))
+    # QGIS writes a layer's statistics beside its file.
+    geoid = QgsRasterLayer(str(shutil.copy(reference / "grids/jp_gsi_gsigeo2011.tif", tmp_path)))
     assert run("deflection", INPUT=point, GEOID=geoid)["XI"] == pytest.approx(-14.0, abs=0.1)

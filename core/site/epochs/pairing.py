@@ -111,10 +111,10 @@ def _in_earlier_crs(before: SitePoints, after: SitePoints, warnings: list[str]) 
         return as_they_are
     names = {"first": first.name, "second": second.name}
     if first.is_plane and second.is_plane and (first.is_local or second.is_local):
-        warnings.append(tr("The epochs have {first} and {second}. They are compared as they are.", **names))
+        warnings.append(tr("The epochs are in {first} and {second}. They are compared as they are.", **names))
         return as_they_are
     if first.is_local or second.is_local or same_datum(first, second) is False:
-        raise InputError(tr("The epochs have {first} and {second}. Transform them to one datum first.", **names))
+        raise InputError(tr("The epochs are in {first} and {second}. Transform them to one datum first.", **names))
     horizontal = first.from_geodetic(*after.geodetic)
     return horizontal, true_axes(first, horizontal).swapaxes(1, 2) @ after.to_true_axes
 
