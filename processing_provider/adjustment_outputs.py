@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..core.i18n import tr
+from ..core.progress import Progress
 from ..core.report import palette
 from ..core.table import Table
 from ..core.units import MM
@@ -61,11 +62,11 @@ def write_outputs(
     residual_table = cache(residuals or (lambda: tables.residual_table(adjustment)))
     progress = job.progress.part(SOLVED, 1)
     if job.wants("OUTPUT"):
-        job.write_layer("OUTPUT", point_table(), (point_style or styles.points)(point_table()), progress.part(0, 0.2))
+        job.write_layer("OUTPUT", point_table(), (point_style or styles.points)(point_table()), progress.part(0, 0.1))
     if job.wants("RESIDUALS"):
-        job.write_layer("RESIDUALS", residual_table(), styles.residuals(residual_table()), progress.part(0.2, 0.7))
-    _write_enlarged(job, adjustment)
-    progress.advance(0.9)
+        job.write_layer("RESIDUALS", residual_table(), styles.residuals(residual_table()), progress.part(0.1, 0.6))
+    _write_enlarged(job, adjustment, progress.part(0.6, 0.8))
+    progress.advance(0.8)
     job.write_file("SOLUTION", lambda path: write_solution(tables.solution_of(adjustment), path))
     job.write_report(
         lambda: adjustment_report(adjustment, point_table(), residual_table(), job.settings(), title, more_sections)
@@ -81,18 +82,19 @@ def write_outputs(
     }
 
 
-def _write_enlarged(job: Job, adjustment: Adjustment) -> None:
+def _write_enlarged(job: Job, adjustment: Adjustment, progress: Progress) -> None:
     from ..core.network import tables
     from ..core.report.network_map import ellipse_enlargement, enlargement
 
     if job.wants("ELLIPSES"):
-        job.write_layer(
-            "ELLIPSES", tables.ellipse_table(adjustment), enlarged.ellipses(ellipse_enlargement(adjustment))
-        )
+        style = enlarged.ellipses(ellipse_enlargement(adjustment))
+        job.write_layer("ELLIPSES", tables.ellipse_table(adjustment), style, progress.part(0, 0.3))
     if job.wants("RELATIVE_ELLIPSES"):
         style = enlarged.ellipses(ellipse_enlargement(adjustment), tr("Relative ellipse"), palette.GOOD)
-        job.write_layer("RELATIVE_ELLIPSES", tables.relative_ellipse_table(adjustment), style)
+        job.write_layer("RELATIVE_ELLIPSES", tables.relative_ellipse_table(adjustment), style, progress.part(0.3, 0.8))
     if job.wants("DISPLACEMENTS"):
         table = tables.displacement_table(adjustment)
         lengths = np.hypot(table.numbers("d_east"), table.numbers("d_north")) * MM
-        job.write_layer("DISPLACEMENTS", table, enlarged.arrows(enlargement(adjustment, lengths)))
+        job.write_layer(
+            "DISPLACEMENTS", table, enlarged.arrows(enlargement(adjustment, lengths)), progress.part(0.8, 1)
+        )

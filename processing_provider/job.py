@@ -44,9 +44,9 @@ class Job:
         feedback: QgsProcessingFeedback,
     ) -> None:
         self.algorithm, self.parameters, self.context, self.feedback = algorithm, parameters, context, feedback
-        self.progress = Progress(self._show_progress, feedback.isCanceled)
+        self._host = Host(feedback.isCanceled)
+        self.progress = Progress(self._show_progress, self._host.is_cancelled)
         self.suggested: dict[str, Any] = {}  # plain values with which the desktop fills the next algorithm's dialog
-        self._host = Host()
         self._outputs = Outputs(algorithm, parameters, context)
         self._shown = 0.0
         self._fields_read: dict[str, QgsField] = {}
@@ -109,8 +109,9 @@ class Job:
     def path(self, name: str) -> Path | None:
         """A script may pass a grid as the layer that shows it."""
         given = self.parameters.get(name)
-        is_layer = isinstance(given, QgsMapLayer)
-        path = self.call(given.source) if is_layer else self.value(self.algorithm.parameterAsFile, name)
+        if given is not None and isinstance(given, QgsMapLayer):
+            return Path(self.call(given.source))
+        path = self.value(self.algorithm.parameterAsFile, name)
         return Path(path) if path else None
 
     def crs(self, name: str) -> str:
@@ -213,7 +214,7 @@ class Job:
     @property
     def _standstill(self) -> Progress:
         """Answers to cancel, but leaves the bar where it is."""
-        return Progress(is_cancelled=self.feedback.isCanceled)
+        return Progress(is_cancelled=self._host.is_cancelled)
 
     def _show_progress(self, fraction: float) -> None:
         if fraction - self._shown >= 0.002:

@@ -12,12 +12,14 @@ from ..arrays import Floats, Ints, Mask
 from ..errors import InputError
 from ..grids.grid import Grid
 from ..i18n import tr
+from ..memory import require_memory
 from ..units import DEGREE
 from .fixed_width import read_fixed_width
 from .text import fault, number
 
 _CHUNK = 2**20  # bytes
 _LARGEST = 1e12
+_BYTES_PER_NODE = 24  # while one band is read
 
 
 def header_fault(name: str, field: str, value: object) -> InputError:
@@ -58,6 +60,7 @@ def check_size(name: str, rows: float, columns: float) -> None:
                 limit=limits.MAX_GRID_NODES,
             )
         )
+    require_memory(_BYTES_PER_NODE * rows * columns, tr("Cut {file} to the area that you need.", file=name))
 
 
 def exact_degrees(printed: float) -> float:

@@ -15,8 +15,8 @@ from scipy import sparse
 from scipy.linalg import blas, lapack, solve_triangular
 
 from ..progress import Progress
-from ._panels import RIGHT, Panel, cleared, lines_of, matching_blocks, panel_of
-from ._threads import blas_threads
+from ..threads import blas_threads
+from ._panels import RIGHT, Panel, lines_of, matching_blocks, panel_of
 from .structure import Front, Structure
 
 _PROBES = 4
@@ -54,7 +54,7 @@ class Elimination:
 
     def _factor_front(self, front: Front, children: list[tuple[Front, np.ndarray]], progress: Progress) -> None:
         lines = lines_of(front, self.storage)
-        update = cleared((len(front.border), len(front.border)))
+        update = np.zeros((len(front.border), len(front.border)))
         while children:
             _extend_add(lines, update, *children.pop())
         panel = panel_of(front, lines)

@@ -40,11 +40,6 @@ class Panel(NamedTuple):
         blas.dtrsm(1.0, self.triangle, part, side=RIGHT, trans_a=True, overwrite_b=True)
 
 
-def cleared(shape: int | tuple[int, int]) -> np.ndarray:
-    """Zeros. Unlike `np.zeros`, this gets huge pages on Linux, which are several times cheaper to touch."""
-    return np.full(shape, 0.0)
-
-
 def matching_blocks(
     child: Front, lines: np.ndarray, outer: np.ndarray, square: np.ndarray
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:

@@ -12,9 +12,9 @@ from scipy.linalg import blas, lapack
 from ..i18n import tr
 from ..memory import require_memory
 from ..progress import SILENT, Progress
+from ..threads import blas_threads
 from ._panels import RIGHT, Panel, matching_blocks
 from ._ragged import slices
-from ._threads import blas_threads
 from .datum import Datum
 from .factor import BATCH_NUMBERS, Factor
 from .structure import Front

@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from ..progress import SILENT, Progress
+from ..threads import blas_threads
 from ._elimination import Elimination
-from ._panels import Panel, cleared
+from ._panels import Panel
 from ._ragged import offsets, owners, slices
-from ._threads import blas_threads
 from .errors import NotFinite
 from .structure import Structure
 from .weights import Weights
@@ -56,8 +56,7 @@ class Factor:
             return np.zeros(right.shape)
         values = np.ascontiguousarray(right[self.structure.order], float).reshape(len(right), -1)
         batches = list(slices(len(self.panels), 64))
-        with blas_threads() as use_all_threads:
-            use_all_threads(False)
+        with blas_threads():
             for batch in batches:
                 progress.advance(self.structure.work_done[batch.start] / 2)
                 for panel in self.panels[batch]:
@@ -136,7 +135,10 @@ def _assemble(
     """The factor's storage with the normal matrix in it, and the scale of each position."""
     progress.advance(0)
     transposed, weighted = design.T.tocsr(), weights.matrix @ design
-    storage = cleared(structure.storage)
+    storage = np.empty(structure.storage)
+    for span in slices(structure.storage, BATCH_NUMBERS):
+        progress.check()
+        storage[span] = 0.0
     for span in slices(structure.size, 50_000):
         progress.advance(span.start / structure.size)
         normal = transposed[span] @ weighted

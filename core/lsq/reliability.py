@@ -56,11 +56,6 @@ class Reliability:
         """The largest change that the minimal detectable bias makes in a coordinate of the row's own points."""
         return self.mdb(alpha, power) * self.unit_shift
 
-    def influence(self, alpha: float = 0.001, power: float = 0.8) -> np.ndarray:
-        """The most that this bias changes any function of the unknowns, in standard deviations of that function."""
-        absorbed = np.maximum(self.weights.matrix.diagonal() - self.blunder_weight, 0.0)
-        return self.mdb(alpha, power) * np.sqrt(absorbed)
-
 
 @dataclass(frozen=True, eq=False)
 class BlockTests:

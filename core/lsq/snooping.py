@@ -14,6 +14,7 @@ from scipy import sparse
 from scipy.linalg import solve_triangular
 
 from ..progress import SILENT, Progress
+from ..threads import blas_threads
 from .factor import Factor
 from .reliability import UNCHECKED, Reliability
 from .significance import critical_tau, critical_w
@@ -34,6 +35,7 @@ class Removal:
     correction: np.ndarray  # what that adds to the unknowns
 
 
+@blas_threads()
 def snoop(
     factor: Factor,
     reliability: Reliability,

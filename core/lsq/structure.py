@@ -18,7 +18,8 @@ from ._ragged import links, offsets, owners
 from .weights import Weights
 
 _MOST_RUNS = 8
-_LARGE_FRONT = 1e8  # multiplications
+_BYTES_PER_ENTRY = 220  # of the design matrix: what an adjustment holds beside its factor
+_LARGE_FRONT = 5e8  # multiplications
 
 
 class Front(NamedTuple):
@@ -91,7 +92,10 @@ def analyse(
     tree = dissect(first, second, np.bincount(group), places, progress.part(0.1, 0.7))
     rank = np.argsort(tree.order)
     first, second = rank[first], rank[second]
-    return _lay_out(tree, rank[group], np.minimum(first, second), np.maximum(first, second), progress.part(0.7, 1))
+    beside = _BYTES_PER_ENTRY * design.nnz
+    return _lay_out(
+        tree, rank[group], np.minimum(first, second), np.maximum(first, second), beside, progress.part(0.7, 1)
+    )
 
 
 def _edges(design: sparse.csr_matrix, weights: Weights, group: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -117,9 +121,9 @@ def _borders(tree: Dissection, earlier: np.ndarray, later: np.ndarray) -> tuple[
 
 
 def _lay_out(
-    tree: Dissection, group: np.ndarray, earlier: np.ndarray, later: np.ndarray, progress: Progress
+    tree: Dissection, group: np.ndarray, earlier: np.ndarray, later: np.ndarray, beside: int, progress: Progress
 ) -> Structure:
-    """Expand the tree from groups, now numbered in the order of elimination, to unknowns."""
+    """Expand the tree from groups, now numbered in the order of elimination, to unknowns. `beside` is in bytes."""
     size, sizes = len(group), np.bincount(group)
     group_starts = offsets(sizes)
     starts = group_starts[tree.bounds]
@@ -127,7 +131,7 @@ def _lay_out(
     own, border_sizes = np.diff(starts), np.bincount(node, sizes[bordering], len(tree.parent)).astype(np.int64)
     panels = offsets(own * (own + border_sizes))
     require_memory(
-        8 * int(panels[-1] + 3 * (own + border_sizes).max(initial=0) ** 2),
+        8 * int(panels[-1] + 3 * (own + border_sizes).max(initial=0) ** 2) + beside,
         tr("Adjust the network in parts, or level by level."),
     )
     progress.advance(0.3)

@@ -9,13 +9,17 @@ from ..arrays import Floats, Mask
 from ..errors import InputError, listed
 from ..formats.solution import check_size
 from ..i18n import tr
+from ..memory import require_memory
 from .iteration import Fit
 from .network import Network
 from .settings import Settings
 
+_BYTES_PER_VALUE = 900  # of an observation, without the factor
+
 
 def refuse_oversize(network: Network, settings: Settings) -> None:
-    """A full covariance that cannot fit is refused before the work starts."""
+    """What cannot fit is refused before the work starts. The solver checks again when it knows its factor."""
+    require_memory(_BYTES_PER_VALUE * len(network.observations), tr("Adjust the network in parts, or level by level."))
     if settings.full_covariance:
         count = int((network.observed_axes(network.observations.use) | network.points.fixed).sum())
         check_size(count)

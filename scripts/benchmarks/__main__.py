@@ -48,7 +48,9 @@ class Sheet:
     def _show(self, run: Run, prefix: str) -> Measurement:
         found = self._measured(run)
         pause = "" if found.pause is None else f"{found.pause:9.2f}"
-        print(f"  {prefix + run.label:<48}{found.wall:9.3f}{found.cpu:9.3f}{found.memory / 1e9:9.2f}{pause}")
+        print(
+            f"  {prefix + run.label:<48}{found.wall:9.3f}{found.cpu:9.3f}{found.first:9.3f}{found.memory / 1e9:9.2f}{pause}"
+        )
         return found
 
     def _judge(self, figure: str, value: float, target: float) -> None:
@@ -78,7 +80,7 @@ def main() -> int:
     print(in_new_process(host.description))
     if arguments.quick:
         print("Quick mode: each size is a hundredth of what its label says, so no ratio is judged.")
-    print(f"\n{'':50}{'wall s':>9}{'CPU s':>9}{'peak GB':>9}{'cancel s':>9}")
+    print(f"\n{'':50}{'wall s':>9}{'CPU s':>9}{'first s':>9}{'peak GB':>9}{'pause s':>9}")
     with tempfile.TemporaryDirectory() as folder:
         scale, patience = (_QUICK_SCALE, 0.0) if arguments.quick else (1.0, _PATIENCE)
         sheet = Sheet(Bench(Path(folder), arguments.reference.resolve(), scale, patience))

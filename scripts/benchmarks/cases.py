@@ -70,6 +70,11 @@ def _against_proj(label: str, workload: Any, inverse: bool) -> Comparison:
     return Comparison(ours, _run("pyproj", ours.workload, by_proj=True), 1)
 
 
+def _against_scipy(place: str, on_land: bool, time_ratio: float | None) -> Comparison:
+    ours = _run(f"fit to 38,752 points, grid {place}", transformations.fit_and_grid, on_land=on_land)
+    return Comparison(ours, _run("RBFInterpolator", transformations.radial_basis, on_land=on_land), time_ratio, 2)
+
+
 _SPLU = _run("splu", networks.baseline, stations=JAPAN)
 _PLAIN = _in_core(10_000)
 _ALGORITHMS = ("krovak", "gridtransform")
@@ -115,14 +120,7 @@ CASES = {
             2,
         )
     ],
-    "fit": [
-        Comparison(
-            _run("fit to 38,752 points, and its grid", transformations.fit_and_grid),
-            _run("RBFInterpolator", transformations.radial_basis),
-            1,
-            gigabytes=2,
-        )
-    ],
+    "fit": [_against_scipy("on land", True, 1), _against_scipy("mostly at sea", False, None)],
     "outputs": [
         Comparison(_run(f"{JAPAN:,} stations, all default outputs", _from_files(JAPAN).workload, every_output=True))
     ],

@@ -69,6 +69,7 @@ Workload = Callable[[Bench], Work]  # prepares the work, which alone is timed
 class Measurement:
     wall: float  # s
     cpu: float  # s, of all threads
+    first: float  # s, wall time of the first run, which may also import modules and read grids
     memory: int  # bytes: the peak of the whole process
     pause: float | None  # s, the longest; None for work that cannot be cancelled
 
@@ -84,7 +85,7 @@ def measure(workload: Workload, bench: Bench) -> Measurement:
     runs = [_timed(work)]
     while len(runs) < _MOST_RUNS and sum(run.wall for run in runs) < bench.patience:
         runs.append(_timed(work))
-    return replace(min(runs, key=lambda run: run.wall), memory=runs[0].memory)
+    return replace(min(runs, key=lambda run: run.wall), first=runs[0].first, memory=runs[0].memory)
 
 
 def require(condition: bool, fault: str) -> None:
@@ -99,4 +100,4 @@ def _timed(work: Work) -> Measurement:
     wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
     pauses.is_cancelled()
     memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * _RSS_UNIT
-    return Measurement(wall, cpu, memory, pauses.longest if pauses.questions > 1 else None)
+    return Measurement(wall, cpu, wall, memory, pauses.longest if pauses.questions > 1 else None)

@@ -16,6 +16,7 @@ from datumworks.core.geodesy.crs import Crs
 from datumworks.core.shapes import Shapes
 from datumworks.core.table import Table
 from datumworks.core.transform.fitting import FitSettings, GridSettings, build_grid, fit_transformation
+from datumworks.core.transform.fitting.lattice import lay_out
 from datumworks.core.transform.grid_steps import GridShift
 from datumworks.core.transform.steps import Chain, Projection, Step, points_of
 
@@ -31,7 +32,7 @@ _CORNERS, _RADIUS = 20, 5e-4  # of a polygon; degrees
 _POINTS = 1_000_000
 _IDENTICAL_POINTS = 38_752  # as Tobita's
 _JAPAN = (123.0, 24.0, 146.0, 45.5)
-_STEPS = np.array([157.5, 105.0])  # ″, which lays about as many nodes over Japan as TKY2JGD has
+_RECTANGLE_STEPS = 3.5  # of TKY2JGD's
 
 
 def layer(bench: Bench, name: str, kind: str, features: int, is_native: bool = False) -> Work:
@@ -62,29 +63,43 @@ def par_file(bench: Bench, by_numpy: bool) -> Work:
     return lambda _: np.loadtxt(path, skiprows=2) if by_numpy else read_grid(path)
 
 
-def fit_and_grid(bench: Bench) -> Work:
+def fit_and_grid(bench: Bench, on_land: bool) -> Work:
     """Seven parameters with screening and kriging, leave-one-out errors included."""
     old, new = _identical_points(bench)
     ids = {"id": np.arange(len(old))}
     source, target = Table(ids, "", Shapes.points(old), "EPSG:4301"), Table(ids, "", Shapes.points(new), "EPSG:4612")
-    east, north = _steps(bench)
+    settings = _grid_settings(bench, on_land)
 
     def work(pauses: Pauses) -> None:
         fit = fit_transformation(source, target, FitSettings(field=FieldKind.KRIGING), pauses.progress)
-        build_grid(fit.transformation, GridSettings(step_east=east, step_north=north, extent=_JAPAN), pauses.progress)
+        build_grid(fit.transformation, settings, pauses.progress)
 
     return work
 
 
-def radial_basis(bench: Bench) -> Work:
+def radial_basis(bench: Bench, on_land: bool) -> Work:
+    """On the nodes of `fit_and_grid`."""
     old, new = _identical_points(bench)
-    axes = [np.arange(_JAPAN[axis], _JAPAN[axis + 2], step / 3600) for axis, step in enumerate(_steps(bench))]
-    nodes, to_equal_steps = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2), (np.cos(np.radians(36)), 1)
+    few = (Table({"id": np.arange(9)}, "", Shapes.points(each[:9]), "EPSG:4301") for each in (old, new))
+    record = fit_transformation(*few, FitSettings(screen=False)).transformation.record
+    lattice = lay_out(record, _grid_settings(bench, on_land), [])
+    nodes, to_equal_steps = np.degrees(lattice.grid.positions(*np.nonzero(lattice.needed))), (np.cos(np.radians(36)), 1)
     return lambda _: RBFInterpolator(old * to_equal_steps, new - old, neighbors=20)(nodes * to_equal_steps)
 
 
-def _steps(bench: Bench) -> Floats:
-    return _STEPS / np.sqrt(bench.scale)
+def _grid_settings(bench: Bench, on_land: bool) -> GridSettings:
+    """TKY2JGD's own nodes, or as many in a rectangle that is mostly sea."""
+    east, north = np.array([45, 30]) * (1 if on_land else _RECTANGLE_STEPS) / np.sqrt(bench.scale)
+    if not on_land:
+        return GridSettings(step_east=east, step_north=north, extent=_JAPAN)
+    grid = read_grid(_tky2jgd(bench)).grids[0]
+    nodes = np.isfinite(grid.bands[0])
+    cells = nodes[:-1, :-1] & nodes[:-1, 1:] & nodes[1:, :-1] & nodes[1:, 1:]
+    rows, columns = np.nonzero(np.diff(cells, prepend=False, append=False))
+    south, north_side, west, east_side = rows[::2] + 0.1, rows[::2] + 0.9, columns[::2] + 0.1, columns[1::2] - 0.1
+    corners = [(south, west), (north_side, west), (north_side, east_side), (south, east_side), (south, west)]
+    strips = np.degrees(np.stack([grid.positions(*corner) for corner in corners], axis=1))
+    return GridSettings(step_east=east, step_north=north, mask=Shapes.polygons(strips))
 
 
 def _identical_points(bench: Bench) -> tuple[Floats, Floats]:

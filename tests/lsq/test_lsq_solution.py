@@ -164,7 +164,7 @@ def test_progress_rises_and_cancel_stops(phase):
 def test_the_hosts_blas_threads_are_restored_after_a_cancel(monkeypatch):
     problem, threads = correlated(0), [8]
     factor = problem.factor()
-    monkeypatch.setattr("datumworks.core.lsq._threads._openblas", lambda: (lambda: threads[-1], threads.append))
+    monkeypatch.setattr("datumworks.core.threads._openblas", lambda: [(lambda: threads[-1], threads.append)])
     with pytest.raises(Cancelled):
         factor.estimate(problem.noise(), progress=Progress(is_cancelled=lambda: True))
     lsq.invert(factor)

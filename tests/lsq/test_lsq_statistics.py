@@ -69,7 +69,6 @@ def test_a_loop_with_a_spur_by_hand():
     assert_allclose(reliability.blunders(residuals), [8, 8, 8, np.nan])
     assert_allclose(reliability.mdb(), 4.1321 * np.array([2, 2, 2, np.nan]), rtol=1e-4)
     assert_allclose(reliability.shift(), reliability.mdb() * [0.75, 0.5, 0.5, np.nan])
-    assert_allclose(reliability.influence(), 4.1321 * np.sqrt([3, 3, 1, np.nan]), rtol=1e-4)
     tests = lsq.block_tests(lsq.invert(factor), residuals, [[0, 1], [2, 3]])
     assert_allclose([tests.statistic, tests.dof], [[16, 16], [1, 1]])
     assert np.isnan(lsq.block_tests(lsq.invert(factor), residuals, [[3]]).statistic).all()
@@ -85,14 +84,6 @@ def test_a_row_that_is_left_out_has_no_redundancy_and_no_test():
     assert not reliability.redundancy[~problem.weights.used].any()
     assert reliability.redundancy.sum() == pytest.approx(factor.dof)
     assert lsq.block_tests(lsq.invert(factor), residuals, [[0, 1, 2]]).dof.tolist() == [2]
-
-
-def test_the_influence_is_the_length_of_the_shift_in_the_metric_of_the_unknowns():
-    problem = correlated(4, 15)
-    design, weight, normal = problem.dense()
-    _, reliability, _ = adjust(problem, problem.noise())
-    shifts = np.linalg.solve(normal, design.T @ weight) * reliability.mdb()
-    assert_allclose(reliability.influence(), np.sqrt(np.diagonal(shifts.T @ normal @ shifts)))
 
 
 def test_false_alarms_and_power_in_simulation():

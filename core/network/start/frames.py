@@ -52,7 +52,9 @@ def located(plane: Survey, places: Array, firm: Mask | None, effort: Effort) -> 
     found = places[points]
     if not np.isnan(found).any() or np.isnan(found).all():
         return places
+    effort.progress.check()
     plane = without_repeats(plane if firm is None else linked(plane, np.where(firm[points], found, np.nan)))
+    effort.progress.check()
     bodies = rigid_bodies(plane.of() if firm is None else plane)
     found = grown(plane, bodies, found, True, effort, searches=False)
     # Frames come before the search, which is dearer, and again after whatever it has added.

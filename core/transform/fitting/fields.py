@@ -17,6 +17,7 @@ from scipy.spatial import cKDTree
 from ...arrays import Array, Floats, Ints
 from ...i18n import tr
 from ...progress import SILENT, Progress
+from ...threads import map_batches
 from ..steps import Chain, Step, covered, points_of
 from .frames import Frame, as_complex, as_pairs, metres_per_unit
 from .mesh import Mesh, smoothstep
@@ -192,5 +193,5 @@ def batches(count: int, size: int, progress: Progress = SILENT) -> Iterator[slic
 
 
 def in_batches(weigh: Callable[[Ints], tuple[Ints, Array]], rows: Ints, progress: Progress) -> tuple[Ints, Array]:
-    indices, weights = zip(*(weigh(rows[batch]) for batch in batches(len(rows), 1024, progress)))
+    indices, weights = zip(*map_batches(lambda batch: weigh(rows[batch]), len(rows), 512, progress))
     return np.concatenate(indices), np.concatenate(weights)

@@ -14,7 +14,8 @@ import numpy as np
 from ...arrays import Array, Floats, Ints
 from ...i18n import tr
 from ...progress import SILENT, Progress
-from .fields import Field, Nodes, batches, in_batches
+from ...threads import map_batches
+from .fields import Field, Nodes, in_batches
 from .mesh import smoothstep
 from .variogram import LINEAR_DRIFT, QUADRATIC_DRIFT, Patches, Variogram, VariogramFit, fit_variogram
 
@@ -54,8 +55,11 @@ class Kriging(Field):
         corners, weights = self.nodes.mesh.weights(positions)
         self._solve(np.unique(corners))
         values: Array = np.empty((len(positions), 2), dtype=complex)
-        for batch in batches(len(positions), _BATCH):
+
+        def blend(batch: slice) -> None:
             values[batch] = np.einsum("mc,mcv->mv", weights[batch], self._predicted(corners[batch], positions[batch]))
+
+        map_batches(blend, len(positions), _BATCH)
         distances, nearest = self.nodes.nearest(positions, 1, _WIDEST_BUMP * self.nodes.spacing)
         nearest = nearest[:, 0]
         shares = _bump(distances[:, 0], self._bump_radii[nearest, 0])
@@ -99,7 +103,8 @@ class Kriging(Field):
         """Patches are solved when they are first needed, so that a small layer does not wait for all."""
         known = self._solutions
         owners = owners[~known.is_solved[owners]]
-        for batch in batches(len(owners), _BATCH):
+
+        def solve(batch: slice) -> None:
             rows = owners[batch]
             patches = self._patches.take(rows)
             solution = patches.solve(self.variogram.power, self.variogram.nugget, self.values[patches.members])
@@ -111,6 +116,8 @@ class Kriging(Field):
                 self.values[rows] - self._predicted(rows[:, None], self.nodes.positions[rows])[:, 0]
             )
             known.is_solved[rows] = True
+
+        map_batches(solve, len(owners), _BATCH)
 
     @cached_property
     def _patches(self) -> Patches:

@@ -15,12 +15,14 @@ from ...formats.transformation_file import TransformationRecord
 from ...geodesy.crs import Crs
 from ...grids.grid import Grid
 from ...i18n import tr
+from ...memory import require_memory
 from ...shapes import Shapes
 from ...units import ARCSECOND, DEGREE, wrapped
 from .frames import metres_per_unit, middle_of
 from .masking import needed_nodes
 
-MOST_NODES = 50_000_000  # which take 3 GB to build
+MOST_NODES = 50_000_000
+_BYTES_PER_NODE = 80  # while the grid is built
 _MARGIN = 0.05  # of the identical points' extent, on each side
 _STEPS_BETWEEN_POINTS = 20
 _USUAL_NODES = (1e4, 1e6)
@@ -64,6 +66,7 @@ def lay_out(record: TransformationRecord, settings: GridSettings, notes: list[st
                 limit=MOST_NODES,
             )
         )
+    require_memory(_BYTES_PER_NODE * counts.prod(), tr("Enlarge the steps, or reduce the extent."))
     if is_geographic:
         _check_angles(first * spacing, last * spacing, settings.format)
     shape, (west, south) = (int(counts[1]), int(counts[0])), first * spacing

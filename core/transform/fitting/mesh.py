@@ -43,7 +43,9 @@ class Mesh:
         """Three points for each position, and weights that add up to 1 within the hull and to 0 beyond the ring."""
         reduced = (positions - self._centre) / self._radius
         found = np.full(len(positions), -1)
-        near = np.abs(reduced) < 1
+        near = np.flatnonzero(np.abs(reduced) < 1)
+        # Each search walks from the end of the last, so the positions are taken strip by strip.
+        near = near[np.argsort(np.floor(reduced[near].imag * np.sqrt(len(near))) * 2 + reduced[near].real)]
         found[near] = self._triangles.find_simplex(as_pairs(reduced[near]))
         corners, weights = self._triangles.simplices[found], np.zeros((len(positions), 3))
         inside = found >= 0

@@ -14,9 +14,10 @@ from ...arrays import Array, Floats, Ints, Mask, Texts
 from ...errors import InputError
 from ...i18n import tr
 from ...progress import Progress
+from ...threads import map_batches
 from ...units import MM
 from .estimation import Estimator
-from .fields import Nodes, batches, packed, unpacked, weighted_sums
+from .fields import Nodes, packed, unpacked, weighted_sums
 from .frames import as_complex, own_plane
 from .variogram import Patches, Variogram, fit_variogram
 
@@ -122,11 +123,6 @@ class _Test:
     def doubtful(self) -> Mask:
         return self._doubted & self._kept
 
-    def _advance(self) -> None:
-        """The number of rounds is not known, so the bar closes in on its end."""
-        self._done += (1 - self._done) / 40
-        self._progress.advance(self._done)
-
     def _fitted_variogram(self) -> Variogram:
         if self._kept.sum() <= _NEIGHBOURS:
             return _PLAIN_VARIOGRAM
@@ -176,8 +172,8 @@ class _Test:
         """Krige each of these points from the nearest kept ones."""
         kept = np.flatnonzero(self._kept)
         nodes, power = Nodes(self._positions[kept]), self._variogram.power
-        for batch in batches(len(rows), 1024):
-            self._advance()
+
+        def weigh(batch: slice) -> None:
             own = rows[batch]
             near = kept[nodes.nearest(self._positions[own], size + 1)[1]]
             others = np.take_along_axis(near, np.argsort(near == own[:, None], axis=1, kind="stable")[:, :size], axis=1)
@@ -185,6 +181,10 @@ class _Test:
             row = patches.inverse_rows(power, self._variogram.nugget, 1)[:, 0]
             self._members[own], self._rims[own] = patches.members, patches.rims
             self._weights[own], self._variances[own] = -row[:, 1:] / row[:, :1], patches.rise(power) / row[:, 0].real
+
+        # The number of rounds is not known, so the bar closes in on its end.
+        before, self._done = self._done, 1 - (1 - self._done) * 0.975 ** (1 + len(rows) / 2000)
+        map_batches(weigh, len(rows), 1024, self._progress.part(before, self._done))
 
     def _robust_ratios(self) -> Floats:
         relative = self._errors.relative

@@ -13,6 +13,7 @@ from scipy.linalg import helmert
 
 from ...arrays import Array, Floats, Ints
 from ...progress import Progress
+from ...threads import map_batches
 from .fields import Nodes
 from .mesh import smoothstep
 
@@ -66,9 +67,9 @@ class Patches:
         powers = np.pad(distances ** np.reshape(power, (-1, 1)), [(0, 0), (1, 0)])
         places = np.zeros((count, count), dtype=int)
         places[first, second] = places[second, first] = np.arange(1, len(first) + 1)
-        matrix = self.reduced[:, :, None] * self.reduced[:, None, :].conj()
-        matrix *= LINEAR_DRIFT + QUADRATIC_DRIFT * matrix
-        matrix.real -= powers[:, places]
+        terms = np.stack([self.reduced, self.reduced**2], axis=1)
+        matrix = (terms.transpose(0, 2, 1) * [LINEAR_DRIFT, QUADRATIC_DRIFT]) @ terms.conj()
+        matrix.real -= powers.take(places, axis=1)
         matrix[:, np.arange(count), np.arange(count)] += self.crowding / self.rise(power)[:, None]
         return matrix
 
@@ -105,10 +106,11 @@ def fit_variogram(nodes: Nodes, members: Ints, residuals: Array, progress: Progr
     step = -(-len(nodes) // _MOST_PATCHES)
     # In order of position, so that the order of the rows does not matter.
     patches = Patches.of(nodes, members[np.argsort(nodes.positions)[::step]])
-    squares = np.empty((*patches.members.shape, len(_POWERS), len(_NUGGETS)))
-    for index, power in enumerate(_POWERS):
-        progress.advance(index / len(_POWERS))
-        squares[:, :, index] = np.abs(_errors(patches, residuals[patches.members], power)) ** 2
+
+    def squared_errors(span: slice) -> Floats:
+        return np.abs(_errors(patches, residuals[patches.members], _POWERS[span.start])) ** 2
+
+    squares = np.stack(map_batches(squared_errors, len(_POWERS), 1, progress), axis=2)
     typical = np.median(squares[:, 0], axis=0).min() + 1e-18
     costs = (_TAILS + 2) / 2 * np.log1p(squares / (_TAILS * typical))
     total = costs[:, 0].sum(axis=0)

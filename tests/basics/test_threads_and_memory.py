@@ -1,0 +1,55 @@
+import pytest
+
+from datumworks.core import memory
+from datumworks.core.errors import Cancelled, TooLarge
+from datumworks.core.formats.grid_text import check_size
+from datumworks.core.network.adjustment import adjust_tables
+from datumworks.core.network.settings import Settings
+from datumworks.core.network.simulation import Layout, plane_network
+from datumworks.core.progress import Progress
+from datumworks.core.threads import map_batches
+
+
+def test_batches_cover_the_range_in_order():
+    items, shown = list(range(10)), []
+    assert map_batches(items.__getitem__, 10, 4, Progress(shown.append)) == [[0, 1, 2, 3], [4, 5, 6, 7], [8, 9]]
+    assert shown == sorted(shown) and len(shown) == 3
+    assert map_batches(items.__getitem__, 0, 4) == []
+
+
+def test_a_fault_in_a_batch_and_a_cancel_reach_the_caller():
+    with pytest.raises(ZeroDivisionError):
+        map_batches(lambda span: 1 / (span.start - 5), 10, 1)
+    shown = []
+    with pytest.raises(Cancelled):
+        map_batches(str, 10, 1, Progress(shown.append, lambda: len(shown) > 2))
+
+
+@pytest.mark.parametrize(("limit", "applies"), [("1000000\n", True), ("max\n", False), (str(2**62), False)])
+def test_a_containers_limit_counts_where_it_is_lower(monkeypatch, tmp_path, limit, applies):
+    (tmp_path / "limit").write_text(limit)
+    monkeypatch.setattr(memory, "_CONTAINER_LIMITS", (tmp_path / "limit", tmp_path / "absent"))
+    monkeypatch.setattr(memory, "_physical_memory", lambda: 10**9)
+    assert memory.installed_memory() == (10**6 if applies else 10**9)
+
+
+def test_a_network_too_large_is_refused_before_it_is_examined(monkeypatch):
+    network = plane_network(Layout(400))
+    monkeypatch.setattr(memory, "installed_memory", lambda: 10**6)
+    monkeypatch.setattr("datumworks.core.network.adjustment.examine", None)
+    with pytest.raises(TooLarge, match=r"needs .* GB of memory.*in parts"):
+        adjust_tables(network.points, [network.observations])
+
+
+def test_a_full_covariance_too_large_is_refused_before_it_is_examined(monkeypatch):
+    network = plane_network(Layout(400))
+    monkeypatch.setattr(memory, "installed_memory", lambda: 10**7)
+    monkeypatch.setattr("datumworks.core.network.adjustment.examine", None)
+    with pytest.raises(TooLarge, match=r"needs .* GB of memory.*use the standard deviations"):
+        adjust_tables(network.points, [network.observations], settings=Settings(full_covariance=True))
+
+
+def test_a_grid_file_too_large_is_refused_by_its_header(monkeypatch):
+    monkeypatch.setattr(memory, "installed_memory", lambda: 10**9)
+    with pytest.raises(TooLarge, match=r"needs 2\.4 GB of memory, and the limit is 0\.8 GB\. Cut world\.tif"):
+        check_size("world.tif", 10_000, 10_000)
