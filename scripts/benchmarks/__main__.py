@@ -48,9 +48,8 @@ class Sheet:
     def _show(self, run: Run, prefix: str) -> Measurement:
         found = self._measured(run)
         pause = "" if found.pause is None else f"{found.pause:9.2f}"
-        print(
-            f"  {prefix + run.label:<48}{found.wall:9.3f}{found.cpu:9.3f}{found.first:9.3f}{found.memory / 1e9:9.2f}{pause}"
-        )
+        times = "".join(f"{seconds:9.3f}" for seconds in (found.wall, found.cpu, found.first))
+        print(f"  {prefix + run.label:<48}{times}{found.memory / 1e9:9.2f}{pause}")
         return found
 
     def _judge(self, figure: str, value: float, target: float) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from itertools import count, repeat
+from itertools import count, filterfalse, repeat
 
 import numpy as np
 import pyproj
@@ -13,7 +13,7 @@ from ...arrays import Floats, Ints, Mask
 from ...errors import InputError
 from ...geodesy.crs import Crs
 from ...i18n import tr
-from ...table import Table, map_distinct
+from ...table import Table
 from ...units import MM
 from ..frame import Frame
 from ..network import NONE
@@ -56,8 +56,8 @@ class PointFinder:
         if named.dtype == object:
             found[:] = list(map(self._index.get, named.tolist(), repeat(_UNMATCHED)))
         if (rest := found == _UNMATCHED).any():
-            ids = map_distinct(lambda cell: cells.normalised(cells.as_text(cell)), named[rest], object).tolist()
-            new = sorted(name for name in dict.fromkeys(ids) if name not in self._index)
+            ids = list(map(cells.normalised, map(cells.as_text, named[rest].tolist())))
+            new = sorted(dict.fromkeys(filterfalse(self._index.__contains__, ids)))
             self._index.update(zip(new, count(len(self._index) - 1)))
             found[rest] = list(map(self._index.__getitem__, ids))
         points[rows] = found
