@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -14,7 +15,8 @@ from ..progress import SILENT, Progress
 from ..table import Table
 from . import refusals, statements
 from .collection import Collector
-from .diagnosis import Start, doubts, examine, explain_divergence, explain_undetermined, review
+from .diagnosis import Start, doubts, examine, explain_undetermined, refuse_hidden_blunder, review
+from .diagnosis.faces import with_turned
 from .equations import first_estimate
 from .geometry import Estimate
 from .level import Task, solve_level, without_undetermined
@@ -44,18 +46,17 @@ def adjust(network: Network, settings: Settings | None = None, progress: Progres
     """Raises `InputError` if no point can be determined, or if the iteration does not converge."""
     settings = settings or Settings()
     refusals.refuse_oversize(network, settings)
-    start = examine(network, settings, progress.part(0, 0.15))
-    if start.turned.any():
-        value = network.observations.value + np.pi * start.turned
-        network = replace(network, observations=replace(network.observations, value=value))
-    adjustment = _solved(network, settings, start, False, progress.part(0.15, 0.95))
     plain = replace(
         settings, outliers=Outliers.FLAG, variance_components=False, relative_ellipses=False, full_covariance=False
     )
 
-    def readjust(other: Network) -> Adjustment:
-        return _solved(other, plain, _as_given(other), False, progress.part(0.95, 0.95))
+    def readjust(other: Network, done: float = 0.95) -> Adjustment:
+        return _solved(other, plain, _as_given(other), False, progress.part(done, done))
 
+    start = examine(network, settings, progress.part(0, 0.15), partial(readjust, done=0.12))
+    adjustment = _solved(with_turned(network, start.turned), settings, start, False, progress.part(0.15, 0.95))
+    if settings.outliers is Outliers.FLAG:
+        refuse_hidden_blunder(adjustment, start.blunders)
     causes = [*doubts.doubt_weights(adjustment), *doubts.doubt_surface(adjustment, readjust)]
     suspects = review(adjustment, readjust, start.has_displaced or bool(causes))
     return replace(adjustment, warnings=(*adjustment.warnings, *causes, *suspects))
@@ -116,6 +117,7 @@ def _first_task(network: Network, settings: Settings, start: Start, is_design: b
         is_design=is_design,
         estimate=first_estimate(network, start.coordinates, observed[:, 0]),
         used=used,
+        gross=start.blunders[0].wrong if start.blunders else np.zeros_like(used),
         held=points.fixed,
         given=start.coordinates == points.coordinates,
         anchored=network.observed_axes(used & (observations.end == NONE)) | (observed & (points.fixed | points.datum)),
@@ -134,7 +136,7 @@ def _solve_levels(whole: Task, start: Start, found: Collector, progress: Progres
         )
         if level is not None:
             if not level.state.fit.converged:
-                causes = [*doubts.tiny_deviations(network, whole.settings), explain_divergence(network, start)]
+                causes = [*doubts.tiny_deviations(network, whole.settings), *start.gross]
                 raise refusals.not_converged(network, level.state.fit, " ".join(causes))
             found.add(order, level, share.part(0.9, 1))
             estimate = level.state.fit.estimate

@@ -38,6 +38,7 @@ class Task:
     is_design: bool
     estimate: Estimate
     used: Mask  # of the observations
+    gross: Mask  # those of them that are known to be blunders
     held: Mask
     given: Mask  # what has a value from the user or a higher level, not a start value
     anchored: Mask  # see `choose_datum`
@@ -145,14 +146,15 @@ def _reweightings(task: Task) -> Sequence[Callable[[Problem, Weighted, Progress]
     steps = treatments[task.settings.outliers]
     if not task.settings.variance_components:
         return steps
-    return [with_variance_components, *steps, with_variance_components] if steps else [with_variance_components]
+    before = [with_variance_components] if steps and not task.gross.any() else []
+    return [*before, *steps, with_variance_components]
 
 
 def _weighted(task: Task, problem: Problem, fit: Fit, progress: Progress) -> Weighted:
     steps = _reweightings(task)
     share = 1 / (2 * len(steps) + 1)
     first = assessed(problem, fit, progress.part(0, share))
-    state = Weighted(first, first.reliability.redundancy)
+    state = Weighted(first, first.reliability.redundancy, np.flatnonzero(task.gross[problem.equations.rows]))
     for index, step in enumerate(steps):
         state = step(problem, state, progress.part((2 * index + 1) * share, (2 * index + 3) * share))
     return state

@@ -10,7 +10,16 @@ from .. import lsq
 from ..arrays import Floats, Ints
 from ..progress import Progress
 from .iteration import Fit, Problem, iterate, oriented
-from .weighting import Assessed, Weighted, assessed, refitted, rounds, scale_of_tests, whole_observations
+from .weighting import (
+    MOST_UNCONVERGED,
+    Assessed,
+    Weighted,
+    assessed,
+    refitted,
+    rounds,
+    scale_of_tests,
+    whole_observations,
+)
 
 _MOST_ROUNDS = 100
 _HUBER_SETTLED, _DANISH_SETTLED = 0.02, 0.01  # changes in the logarithm of a weight
@@ -24,17 +33,26 @@ def with_robust_weights(problem: Problem, state: Weighted, progress: Progress) -
     whole = state.fit.weights
     labels = whole_observations(problem.equations.network.observations, problem.equations.rows)
     labels = np.unique(labels, return_inverse=True)[1]
-    fit, factors = _huber(problem, state.assessed, labels, progress.part(0, 0.4))
+    # Huber's weights would leave a gross blunder pull enough to keep the points in a false minimum.
+    silenced, current = np.ones(len(whole)), state.assessed
+    if len(state.gross):
+        silenced[state.gross] = lsq.danish(np.array(np.inf))
+        current = refitted(problem, problem.start, whole.scaled(1 / silenced), progress.part(0, 0))
+    fit, factors = _huber(problem, current, labels, progress.part(0, 0.4))
+    factors = np.where(silenced < 1, silenced, factors)
     current = assessed(problem, fit, progress.part(0.4, 0.5))
 
     # Rows that check only each other would take turns in being silenced, so a step that turns back is halved.
     pace, last, settled = np.ones(len(whole)), np.zeros(len(whole)), False
+    unconverged = 0
     for share in rounds(progress.part(0.5, 1), _MOST_ROUNDS):
         w = _w_at_full_weight(current, whole)
         scale = scale_of_tests(problem.settings, w, current.fit.factor.dof)
         step = np.log(_least_of_each(lsq.danish(np.nan_to_num(w) / scale, limit), labels) / factors)
         pace = np.where(step * last < 0, pace / 2, np.minimum(1.2 * pace, 1.0))
         if settled := bool(np.abs(step).max() < _DANISH_SETTLED):
+            break
+        if (unconverged := unconverged + (not current.fit.converged)) > MOST_UNCONVERGED:
             break
         factors, last = factors * np.exp(pace * step), step
         estimate = current.fit.estimate if current.fit.converged else problem.start
@@ -47,11 +65,13 @@ def _huber(problem: Problem, state: Assessed, labels: Ints, progress: Progress) 
     fit, whole = state.fit, state.fit.weights
     residual_sd = np.sqrt(whole.variances * state.reliability.blunder_weight / whole.matrix.diagonal())
     factors: Floats = np.ones(len(whole))
+    unconverged = 0
     for share in rounds(progress, _MOST_ROUNDS):
+        unconverged += not fit.converged
         standardised = fit.residuals / residual_sd
         scale = scale_of_tests(problem.settings, standardised, fit.factor.dof)
         following = _least_of_each(lsq.huber(np.nan_to_num(standardised) / scale), labels)
-        if np.abs(np.log(following / factors)).max() < _HUBER_SETTLED:
+        if np.abs(np.log(following / factors)).max() < _HUBER_SETTLED or unconverged > MOST_UNCONVERGED:
             break
         factors = following
         here = oriented(problem.equations, fit.estimate if fit.converged else problem.start, share)

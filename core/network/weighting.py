@@ -24,7 +24,7 @@ _LEAST_VARIANCE_FACTOR = 1e-6
 _MEDIAN_DEVIATION = 0.6745  # of a standard normal value
 # Residuals this much too large throughout, with this much redundancy, show wrong standard deviations and not blunders.
 _WRONG_SCALE, _AMPLE_DOF = 1.5, 30
-_MOST_REMOVED_UNCONVERGED = 10
+MOST_UNCONVERGED = 10  # rounds whose adjustment does not converge
 _GLARING = 20.0  # times the next largest misclosure
 
 
@@ -47,6 +47,7 @@ class Weighted:
 
     assessed: Assessed
     first_redundancy: Floats  # with the weights as given
+    gross: Ints  # the rows that were known as blunders before the adjustment
     removed: tuple[int, ...] = ()
     variance_factors: Floats | float = 1.0  # from variance components
     robust_factors: Floats | float = 1.0  # on the weights
@@ -109,13 +110,16 @@ def without_blunders(problem: Problem, state: Weighted, progress: Progress) -> W
     """Remove the worst observation until none fails. Those that fit the final result after all come back, once."""
     whole = state.fit.weights
     labels = whole_observations(problem.equations.network.observations, problem.equations.rows)
-    removed: list[int] = []
+    removed: list[int] = state.gross.tolist()
+    if removed:
+        again = refitted(problem, problem.start, whole.without(removed), progress.part(0, 0))
+        state = replace(state, assessed=again, removed=tuple(removed))
     may_return, unconverged = True, 0
     for share in rounds(progress, len(labels)):
         scale = scale_of_tests(problem.settings, state.assessed.w, state.fit.factor.dof)
         worst, is_gross = _next_removals(problem, state.assessed, labels, scale, share.part(0, 0.3))
         unconverged += not state.fit.converged
-        if worst and unconverged <= _MOST_REMOVED_UNCONVERGED:
+        if worst and unconverged <= MOST_UNCONVERGED:
             removed += worst
         elif may_return and (innocent := _innocent(problem, state.assessed, labels, removed, scale)):
             removed, may_return = [row for row in removed if row not in innocent], False

@@ -93,7 +93,11 @@ def check_fixed_points(network: Network, placement: Placement, progress: Progres
         coordinates[displaced, :2] = coordinates[point, :2] = np.nan
         trial = placed_with(network, coordinates, progress)
         shift = network.frame.shifts(network.points.coordinates[[point]], trial.coordinates[[point]])[0]
-        if not np.isnan(shift[0]) and _vindicates(trial, placement, [point]):
+        # The trial may fit better only because it got round a blunder, and leave the point where it was.
+        put_back = trial.coordinates.copy()
+        put_back[point] = placement.coordinates[point]
+        is_moved = not np.isnan(shift[0]) and misfit_share(trial.moved_to(put_back), GROSS)[point] > 0
+        if is_moved and _vindicates(trial, placement, [point]):
             displaced[point], placement = True, trial
             warnings.append(disagreement(network, point, shift * [1, 1, np.nan]))
     return warnings

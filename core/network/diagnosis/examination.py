@@ -16,9 +16,11 @@ from ..start import Placement, place
 from ..start.survey import DIRECTION, DISTANCE, GROSS, SLOPE
 from .angle_units import angle_unit_hints, check_angle_unit
 from .approximations import with_sound_approximations
+from .blunders import Blunder, explain_blunders, find_blunders
 from .coordinates import check_axes, check_fixed_points, check_scale
 from .faces import face_warnings, half_a_turn_off, repeated_in_second_face, split_sets, with_turned
 from .identities import coincident_points, misspelt_ids, unconnected_parts
+from .suspects import Readjust
 from .undetermined import explain_undetermined
 from .wording import MOST_NAMED, amount
 
@@ -30,12 +32,18 @@ class Start:
     turned: Mask  # the observations that were read in face II, and need half a turn
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
-    gross: tuple[str, ...] = ()  # about the fixed points and observations that miss the start values most
+    gross: tuple[str, ...] = ()  # the likely causes, should the adjustment not converge
     has_displaced: bool = False  # a warning names a fixed point as out of place
+    blunders: tuple[Blunder, ...] = ()  # rival explanations, of which the start values follow the first
 
 
-def examine(network: Network, settings: Settings, progress: Progress = SILENT) -> Start:
-    """Find start values. A mistake that would spoil the whole result raises `InputError`; others are warnings."""
+def examine(
+    network: Network, settings: Settings, progress: Progress = SILENT, readjust: Readjust | None = None
+) -> Start:
+    """Find start values. A mistake that would spoil the whole result raises `InputError`; others are warnings.
+
+    Gross blunders are sought only with `readjust`, which adjusts a network from its own coordinates.
+    """
     observations, count = network.observations, len(network.points)
     needed = network.observed_axes(observations.use)
     turned = np.zeros(len(observations), dtype=bool)
@@ -60,6 +68,9 @@ def examine(network: Network, settings: Settings, progress: Progress = SILENT) -
     placement, moved = with_sound_approximations(network, placement, checks)
     disagreeing = check_fixed_points(network, placement, checks)
     causes = (*angle_unit_hints(network, settings), *scale, *disagreeing, *split_sets(network, settings, placement))
+    blunders = find_blunders(network, placement, readjust, checks) if readjust and not (scale or disagreeing) else ()
+    if blunders:
+        placement = placement.moved_to(blunders[0].coordinates)
     progress.advance(0.9)
 
     lacking = needed & np.isnan(placement.coordinates)
@@ -75,15 +86,9 @@ def examine(network: Network, settings: Settings, progress: Progress = SILENT) -
         *coincident_points(network, placement),
         *unconnected_parts(network),
     ]
-    gross = (*causes, *_gross_misclosures(network, settings, placement))
-    return Start(
-        placement.coordinates, lacking, turned, _notes(network, placement), tuple(warnings), gross, bool(disagreeing)
-    )
-
-
-def explain_divergence(network: Network, start: Start) -> str:
-    """The likely causes of an adjustment's failure to converge. Empty if the start values show none."""
-    return " ".join(start.gross)
+    gross = (*causes, *explain_blunders(network, blunders), *_gross_misclosures(network, settings, placement))
+    notes = _notes(network, placement)
+    return Start(placement.coordinates, lacking, turned, notes, tuple(warnings), gross, bool(disagreeing), blunders)
 
 
 def _require_a_place_on_earth(network: Network, placement: Placement) -> None:

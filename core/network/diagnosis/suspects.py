@@ -23,7 +23,7 @@ _MANY = 2000  # observations, among which suspects are common and another adjust
 _DECISIVE = 4.0  # of χ², between two fixed points
 _NONLINEARITY = 1.2  # by which w² may understate what a gross blunder adds to χ²
 _NOISY = 4.0  # a variance factor above which a point must account for most of the misfit
-_INSEPARABLE = 1e-3  # relative difference of two tests that check the same thing
+INSEPARABLE = 1e-3  # relative difference of two tests that check the same thing
 
 Readjust = Callable[[Network], Adjustment]
 
@@ -58,7 +58,7 @@ def _ranked(adjustment: Adjustment) -> list[str]:
     message = tr(
         "Suspect observations: {count}. The likeliest blunders: {ranking}.", count=len(suspects), ranking=ranking
     )
-    tied = int(np.count_nonzero(test[suspects] > (1 - _INSEPARABLE) * test[suspects[0]]))
+    tied = int(np.count_nonzero(test[suspects] > (1 - INSEPARABLE) * test[suspects[0]]))
     if tied > 1:
         message += " " + tr("The network cannot tell the first {count} apart.", count=tied)
     elif len(suspects) > 1:

@@ -85,9 +85,14 @@ def _crs_for(given: GivenPoints, used: Observations, settings: Settings, remarks
             )
         )
         return Crs()
+    is_placed = np.isfinite(given.coordinates[:, 0]).any() or used.of("position_east").any()
+    if settings.model is Model.PLANE and not (
+        given.crs.is_plane or is_placed or used.of("dh", "position_height").all()
+    ):
+        return Crs()
     if not (given.crs.is_local and on_earth):
         return given.crs
-    if np.isfinite(given.coordinates[:, 0]).any() or used.of("position_east").any():
+    if is_placed:
         raise InputError(
             tr(
                 "The points have no CRS that places them on the Earth, which this model needs. "

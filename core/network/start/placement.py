@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -37,6 +37,9 @@ class Placement:
     def scaled(self) -> Floats:
         """The survey's misclosures in its standard deviations. NaN where a point has no place."""
         return misclosures(self.survey, self.flat) / self.survey.sd
+
+    def moved_to(self, coordinates: Floats) -> Placement:
+        return replace(self, coordinates=coordinates, flat=self.chart.flat(coordinates))
 
 
 def place(network: Network, progress: Progress = SILENT, is_trial: bool = False) -> Placement:

@@ -98,12 +98,12 @@ def _attempt(survey: Survey, given: Floats, firm: Mask | None, effort: Effort) -
 
 
 def _with_base_heights(survey: Survey, given: Floats) -> Floats:
-    """A part in which no height is known counts its heights from its best connected point."""
+    """A part in which no height is known counts its heights from its best connected point, a given one if it can."""
     rows, coordinates = survey.of(SLOPE, ZENITH, RISE), given.copy()
     part = parts(len(given), rows.start, rows.end)
     degree = np.bincount(np.concatenate([rows.start, rows.end]), np.tile(1 + 9 * (rows.kind != SLOPE), 2), len(given))
     bare = np.flatnonzero((degree > 0) & ~np.isin(part, part[~np.isnan(given[:, 2])]))
-    bare = bare[np.argsort(-degree[bare], kind="stable")]
+    bare = bare[np.lexsort((-degree[bare], np.isnan(given[bare, 0])))]
     coordinates[bare[np.unique(part[bare], return_index=True)[1]], 2] = 0.0
     return coordinates
 
