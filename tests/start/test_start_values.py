@@ -8,8 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.distance import pdist
 
+from datumworks.core.network.adjustment import adjust
 from datumworks.core.network.start import place
-from support.fieldwork import SKETCH, Fieldwork
+from support.fieldwork import FLAT, SKETCH, Fieldwork
 
 POLAR = "direction distance"
 # The known points, then the kinds with the sights of each station
@@ -152,3 +153,42 @@ def test_long_traverse_that_only_sights_its_control():
 def test_two_solutions_close_together_are_two(kinds, targets, truth):
     work = Fieldwork(truth).observe(kinds, P=targets)
     assert np.isnan(place(work.network(work.points(targets))).coordinates[-1]).all()
+
+
+# The true points, of which A and B are known, and the sights with a direction, a slope distance and a zenith angle
+TWO_SOLUTIONS = [
+    (
+        [
+            (1117, 5322, 265),
+            (1002, 5297, 219),
+            (1106, 5306, 247),
+            (1104, 5398, 214),
+            (1494, 5023, 233),
+            (1247, 5190, 231),
+        ],
+        ("BC BE BF CF DC DF EA FB FC FE", "CF DC ED FC FE", "AE BE DF EA EC FC"),
+    ),
+    (
+        [
+            (1419, 5242, 222),
+            (1068, 5087, 260),
+            (1152, 5042, 211),
+            (1052, 5386, 214),
+            (1085, 5309, 254),
+            (1471, 5084, 208),
+        ],
+        ("BC BE CB DB FE", "AC AF BF DB DE FC FE", "AB AF DC ED FD"),
+    ),
+]
+
+
+@pytest.mark.parametrize(("truth", "sights"), TWO_SOLUTIONS)
+def test_a_figure_in_space_with_two_exact_solutions_gets_no_wrong_coordinate(truth, sights):
+    work = Fieldwork(dict(zip("ABCDEF", truth), G=(1200, 5100, 230)))
+    for (kind, pairs), station in itertools.product(zip(("direction", "slope_distance", "zenith"), sights), "ABCDEF"):
+        work.observe(kind, **{station: " ".join(end for start, end in pairs.split() if start == station)})
+    # A polar point that is always determined keeps the run from being refused as a whole.
+    network = work.observe("azimuth slope_distance zenith", A="G").network(work.points("A B"))
+    errors = work.errors(network, adjust(network, FLAT).points.coordinates)
+    assert np.isnan(errors).any()
+    assert np.nanmax(errors) < 0.001
