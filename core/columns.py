@@ -65,6 +65,8 @@ _UNITS = {
 }
 _TRAILING_UNIT = re.compile(rf"(?:[\[(]\s*({'|'.join(_UNITS)})\s*[\])]|(?<=\w)[_ ](m|mm|gon|deg|cc))$")
 _SD_PREFIXES = ("sd", "stdev", "sigma")
+_SHAPEFILE_NAME_LENGTH = 10
+_AMBIGUOUS_WHEN_CUT = ("astronomic", "geocentric", "sd_positio", "use_positi")
 IN_METRES = (
     *("east", "north", "x", "y", "height", "ellipsoidal_height", "geoid", "hi", "ht"),
     *("distance", "slope_distance", "dh", "dh_back", "length", "dx", "dy", "dz"),
@@ -105,4 +107,11 @@ def keys_for(name: str) -> tuple[str, ...]:
     names = [name, *SYNONYMS.get(name, "").split()]
     if name.startswith("sd_"):
         names += [prefix + key for key in keys_for(name[3:]) for prefix in _SD_PREFIXES]
+    if (cut := in_shapefile(name)) not in _AMBIGUOUS_WHEN_CUT:
+        names.append(cut)
     return tuple(dict.fromkeys(column_key(each) for each in names))
+
+
+def in_shapefile(name: str) -> str:
+    """What a Shapefile keeps of a column's name."""
+    return name[:_SHAPEFILE_NAME_LENGTH]

@@ -17,6 +17,8 @@ from qgis.core import (
 )
 
 from ..core.cells import as_text
+from ..core.formats.builder import LOCAL_POSITION, POSITION
+from ..core.formats.headers import VALUES
 from ..core.i18n import tr
 from ..core.table import Table
 from ..processing_provider.compat import plain
@@ -24,19 +26,7 @@ from ..processing_provider.provenance import run_of
 
 Offer = tuple[str, str, dict[str, Any]]  # the label, the algorithm and its parameters
 
-_ANGLES = ("direction", "angle")
-VALUE_COLUMNS = (
-    *_ANGLES,
-    "azimuth",
-    "astronomic_azimuth",
-    "zenith",
-    "vertical_angle",
-    "distance",
-    "slope_distance",
-    "dh",
-    "dx",
-)
-_POSITIONS = ("position_east", "position_height", "position_x")
+_IN_LOOPS = ("direction", "angle", "dh", "dx", "type")
 _CZECHIA_AND_SLOVAKIA = QgsRectangle(12.0, 47.7, 22.6, 51.1)
 _MOST_IDS = 5000  # read from each layer to find its partner
 
@@ -62,7 +52,7 @@ def _network_offers(points: QgsVectorLayer | None, observations: QgsVectorLayer)
     yield tr("Adjust this network…"), "adjustnetwork", inputs
     if columns.has("dh"):
         yield tr("Adjust this levelling…"), "adjustlevelling", inputs
-    if any(map(columns.has, (*_ANGLES, "dh", "dx", "type"))):
+    if any(map(columns.has, _IN_LOOPS)):
         yield tr("Close loops…"), "loopclosures", inputs
 
 
@@ -107,8 +97,8 @@ def columns_of(layer: QgsVectorLayer) -> Table:
 def _is_observations(layer: QgsVectorLayer) -> bool:
     columns = columns_of(layer)
     has_ends = columns.has("from", "to") or layer.geometryType() == QgsWkbTypes.GeometryType.LineGeometry
-    has_values = any(map(columns.has, VALUE_COLUMNS)) or columns.has("type", "value")
-    is_positions = columns.has("from") and any(map(columns.has, _POSITIONS))
+    has_values = any(map(columns.has, VALUES)) or columns.has("type", "value")
+    is_positions = columns.has("from") and any(map(columns.has, (*LOCAL_POSITION, *POSITION)))
     return (is_positions or (has_ends and has_values)) and "residual" not in columns.columns
 
 
@@ -119,19 +109,14 @@ def _is_points(layer: QgsVectorLayer) -> bool:
 
 def _partner(layer: QgsVectorLayer, suits: Callable[[QgsVectorLayer], bool]) -> QgsVectorLayer | None:
     """The layer that shares the most points with this one. An adjustment's result comes last: it has them all."""
-    own = _ids(layer)
-
-    def rank(other: QgsVectorLayer) -> tuple[bool, bool, int]:
-        shared = len(own & _ids(other))
-        return shared > 0, run_of(other) is None or not columns_of(other).has("status"), shared
-
-    others = (node.layer() for node in QgsProject.instance().layerTreeRoot().findLayers())
-    vectors = [
-        other for other in others if isinstance(other, QgsVectorLayer) and other is not layer and other.isValid()
-    ]
-    # Lines without ids, and layers that are still empty, share nothing and belong together all the same.
-    suited = [other for other in vectors if suits(other) and (not own or not _ids(other) or rank(other)[0])]
-    return max(suited, key=rank, default=None)
+    own, ranks = _ids(layer), {}
+    for other in (node.layer() for node in QgsProject.instance().layerTreeRoot().findLayers()):
+        if isinstance(other, QgsVectorLayer) and other is not layer and other.isValid() and suits(other):
+            ids = _ids(other)
+            # Lines without ids, and layers that are still empty, share nothing and belong together all the same.
+            if (shared := len(own & ids)) or not own or not ids:
+                ranks[other] = (shared > 0, run_of(other) is None or not columns_of(other).has("status"), shared)
+    return max(ranks, key=ranks.__getitem__, default=None)
 
 
 def _ids(layer: QgsVectorLayer) -> set[str]:

@@ -17,7 +17,7 @@ from qgis.core import (
 
 from ..core.errors import InputError
 from ..core.i18n import tr
-from ..processing_provider.provenance import Run, run_of
+from ..processing_provider.provenance import LayerReference, Run, run_of
 from .desktop import Desktop
 
 
@@ -34,6 +34,10 @@ def layers_of(run: Run) -> dict[str, QgsMapLayer]:
     return {origin[1]: layer for origin, layer in origins if origin and origin[0].key == run.key}
 
 
+def missing(reference: LayerReference) -> InputError:
+    return InputError(tr("The input {layer} is no longer in the project. Add it again.", layer=reference.name))
+
+
 def parameters_of(run: Run) -> dict[str, Any]:
     """The run's inputs as they are now."""
     parameters = dict(run.values)
@@ -41,9 +45,7 @@ def parameters_of(run: Run) -> dict[str, Any]:
         values = [reference.parameter(QgsProject.instance()) for reference in references]
         for reference, value in zip(references, values):
             if value is None:
-                raise InputError(
-                    tr("The input {layer} is no longer in the project. Add it again.", layer=reference.name)
-                )
+                raise missing(reference)
         parameters[name] = values if name == "MORE_OBSERVATIONS" else values[0]
     return parameters
 

@@ -13,7 +13,6 @@ from qgis.PyQt.QtWidgets import QInputDialog
 
 from ..core.errors import InputError, listed
 from ..core.i18n import tr
-from ..processing_provider.compat import plain
 from ..processing_provider.provenance import Run, run_of
 from ..processing_provider.styles.enlarged import enlargement, set_enlargement
 from .desktop import Command, Desktop
@@ -42,7 +41,7 @@ def result_commands(desktop: Desktop, layer: QgsVectorLayer) -> Iterator[Command
 def go_to_worst(desktop: Desktop, run: Run) -> None:
     """Select and show the observation in use with the largest |w|, a suspect before any other."""
     residuals = _residuals(run)
-    request = QgsFeatureRequest().setFilterExpression("\"w\" IS NOT NULL AND \"status\" IN ('ok', 'suspect')")
+    request = QgsFeatureRequest().setFilterExpression("try(abs(\"w\")) >= 0 AND \"status\" IN ('ok', 'suspect')")
     request.addOrderBy("\"status\" = 'suspect'", False).addOrderBy('abs("w")', False)
     worst = next(residuals.getFeatures(request), None)
     if worst is None:
@@ -54,7 +53,7 @@ def go_to_worst(desktop: Desktop, run: Run) -> None:
         canvas.zoomToSelected(residuals)
         canvas.zoomByFactor(1.6)
     text = tr(
-        "The worst observation is {observation}, with w = {w:.1f}.", observation=described(worst), w=plain(worst["w"])
+        "The worst observation is {observation}, with w = {w:.1f}.", observation=described(worst), w=float(worst["w"])
     )
     switch = (tr("Switch it off"), partial(switch_off_selected, desktop, run))
     desktop.tell(text, "doubtful" if worst["status"] == "suspect" else "good", [switch])
@@ -89,7 +88,8 @@ def _announce(desktop: Desktop, run: Run, outputs: dict[str, object]) -> None:
 
 
 def _residuals(run: Run) -> QgsVectorLayer:
-    if (residuals := layers_of(run).get("RESIDUALS")) is None:
+    # A temporary layer comes back empty when its project is opened again.
+    if (residuals := layers_of(run).get("RESIDUALS")) is None or not residuals.featureCount():
         raise InputError(tr("The residuals of that run are no longer in the project. Adjust the network again."))
     return residuals
 

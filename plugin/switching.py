@@ -7,16 +7,19 @@ from collections import defaultdict
 from qgis.core import QgsFeature, QgsProject, QgsVectorLayer
 
 from ..core.cells import as_text, normalised
+from ..core.columns import find_column, in_shapefile
 from ..core.errors import InputError
+from ..core.formats.headers import VALUES
 from ..core.i18n import tr
-from ..core.table import Table
 from ..processing_provider.compat import make_field, plain
 from ..processing_provider.provenance import Run
-from .offers import VALUE_COLUMNS, columns_of
+from .repeating import missing
+
+_FOLLOWERS = ("dy", "dz", "position_y", "position_z")  # they are switched off with their x
 
 
 def described(residual: QgsFeature) -> str:
-    return f"{residual['kind']} {' → '.join(filter(None, (plain(residual['from']), plain(residual['to']))))}"
+    return f"{residual['kind']} {' → '.join(filter(None, (_cell(residual, 'from'), _cell(residual, 'to'))))}"
 
 
 def switch_off(run: Run, residuals: list[QgsFeature]) -> QgsVectorLayer:
@@ -24,47 +27,58 @@ def switch_off(run: Run, residuals: list[QgsFeature]) -> QgsVectorLayer:
     edits: dict[QgsVectorLayer, list[tuple[int, str]]] = defaultdict(list)
     for residual in residuals:
         layer, row = _origin(run, residual)
-        edits[layer].append((row.id(), _switch_column(columns_of(layer), row, residual["kind"])))
+        # The other values of a row stay in use. COLUMNS may have named some that are not seen here.
+        is_shared = (
+            "COLUMNS" in run.values or sum(bool(_cell(row, name)) for name in VALUES if name not in _FOLLOWERS) > 1
+        )
+        edits[layer].append((row.id(), f"use_{residual['kind']}" if is_shared else "use"))
     for layer, cells in edits.items():
         if not _set_to_zero(layer, cells):
             raise _by_hand(residuals[0])
     return layer
 
 
+def _cell(feature: QgsFeature, name: str) -> str:
+    own = find_column(name, feature.fields().names())
+    return "" if own is None else as_text(plain(feature[own]))
+
+
 def _origin(run: Run, residual: QgsFeature) -> tuple[QgsVectorLayer, QgsFeature]:
     references = run.layers.get("OBSERVATIONS", []) + run.layers.get("MORE_OBSERVATIONS", [])
-    index, feature_id = residual["source_index"], plain(residual["source_fid"])
-    layer = references[index].layer(QgsProject.instance()) if index < len(references) else None
-    if layer is None or feature_id in (None, -1):
+    index, feature_id = (int(_cell(residual, name) or -1) for name in ("source_index", "source_fid"))
+    if feature_id == -1 or not 0 <= index < len(references):
         raise _by_hand(residual)
-    row, columns = layer.getFeature(feature_id), columns_of(layer)
+    if (layer := references[index].layer(QgsProject.instance())) is None:
+        raise missing(references[index])
+    row = layer.getFeature(feature_id)
     # Saving an edit may renumber a layer's features.
     if not row.isValid() or any(
-        own and (name := normalised(as_text(plain(row[own])))) and name != as_text(plain(residual[end]))
-        for end, own in (("from", columns.find("from")), ("to", columns.find("to")))
+        normalised(_cell(row, end)) not in ("", _cell(residual, end)) for end in ("from", "to")
     ):
         raise InputError(tr("{layer} has changed since that run. Adjust again first.", layer=layer.name()))
     return layer, row
-
-
-def _switch_column(columns: Table, row: QgsFeature, kind: str) -> str:
-    """`use`, unless the row holds other values too, which stay in use."""
-    filled = [name for name in VALUE_COLUMNS if (own := columns.find(name)) and as_text(plain(row[own]))]
-    name = f"use_{kind}" if len(filled) > 1 else "use"
-    return columns.find(name) or name
 
 
 def _set_to_zero(layer: QgsVectorLayer, cells: list[tuple[int, str]]) -> bool:
     if not (layer.isEditable() or layer.startEditing()):
         return False
     layer.beginEditCommand(tr("Switch off the selected observations"))
-    for feature_id, column in cells:
-        is_there = layer.fields().indexOf(column) >= 0 or layer.addAttribute(make_field(column, int))
-        if not (is_there and layer.changeAttributeValue(feature_id, layer.fields().indexOf(column), 0)):
+    for feature_id, name in cells:
+        column = _switch_column(layer, name)
+        if column is None or not layer.changeAttributeValue(feature_id, layer.fields().indexOf(column), 0):
             layer.destroyEditCommand()
             return False
     layer.endEditCommand()
     return True
+
+
+def _switch_column(layer: QgsVectorLayer, name: str) -> str | None:
+    """The layer's own name for it. One that is lacking is added, in a form that outlasts saving."""
+    if find_column(name, layer.fields().names()) is None:
+        # Once a CSV layer is saved, QGIS reads the empty cells of a new integer column as 0.
+        kind = str if layer.storageType() == "CSV" else int
+        layer.addAttribute(make_field(in_shapefile(name) if layer.storageType() == "ESRI Shapefile" else name, kind))
+    return find_column(name, layer.fields().names())
 
 
 def _by_hand(residual: QgsFeature) -> InputError:

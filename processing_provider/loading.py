@@ -43,8 +43,13 @@ def put_in_group(layer: QgsMapLayer, root: QgsLayerTreeGroup, name: str) -> None
     if group is None:
         group = root.insertGroup(0, name)
     old = root.findLayer(layer.id())
-    above = [node for node in group.findLayers() if node is not old and _depth(node.layer()) <= _depth(layer)]
-    group.insertChildNode(len(above), QgsLayerTreeLayer(layer))
+    # QGIS may have put the layer in this group already, at any place.
+    places = [
+        place
+        for place, node in enumerate(group.children(), 1)
+        if isinstance(node, QgsLayerTreeLayer) and node is not old and _depth(node.layer()) <= _depth(layer)
+    ]
+    group.insertChildNode(max(places, default=0), QgsLayerTreeLayer(layer))
     if old is not None:
         old.parent().removeChildNode(old)
     group.setExpanded(False)  # the tree's view follows only a change
