@@ -8,14 +8,14 @@ from __future__ import annotations
 
 import ctypes
 import os
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from functools import cache
-from importlib import import_module
 from itertools import product
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from .progress import SILENT, Progress
 
@@ -23,7 +23,8 @@ Result = TypeVar("Result")
 
 _MOST_THREADS = 4  # more would queue for Python's lock
 _BLAS_USERS = ("scipy.linalg.cython_blas", "numpy.linalg._umath_linalg")  # each may bring its own OpenBLAS
-_in_control = threading.Lock()  # the setting is the whole process's, so only one task at a time may change it
+_in_control = threading.RLock()  # the setting is the whole process's, so only one task at a time may change it
+_host_settings: dict[int | None, tuple[Callable[[int], None], int]] = {}  # of the libraries that are held
 
 
 def map_batches(work: Callable[[slice], Result], count: int, size: int, progress: Progress = SILENT) -> list[Result]:
@@ -47,32 +48,38 @@ def map_batches(work: Callable[[slice], Result], count: int, size: int, progress
 
 @contextmanager
 def blas_threads() -> Iterator[Callable[[bool], None]]:
-    """Holds the BLAS to one thread, and gives a switch to all of the host's (true). The host's setting is restored."""
-    libraries = _openblas()
+    """Holds the BLAS to one thread, and gives a switch to all of the host's (true). It may be nested.
+
+    The host's setting is restored.
+    """
     if not _in_control.acquire(blocking=False):
         yield lambda _: None
         return
-    settings = [(set_threads, get_threads()) for get_threads, set_threads in libraries]
+    libraries = dict(entry for module in _BLAS_USERS if module in sys.modules for entry in _openblas(module))
+    taken = {key: (setter, getter()) for key, (getter, setter) in libraries.items() if key not in _host_settings}
+    _host_settings.update(taken)
 
     def use_all(wanted: bool) -> None:
-        for set_threads, most in settings:
+        for set_threads, most in _host_settings.values():
             set_threads(most if wanted else 1)
 
     try:
         use_all(False)
         yield use_all
     finally:
-        use_all(True)
+        use_all(False)
+        for set_threads, most in map(_host_settings.pop, taken):
+            set_threads(most)
         _in_control.release()
 
 
 @cache
-def _openblas() -> list[tuple[Callable[[], int], Callable[[int], None]]]:
-    """The functions that get and set the number of threads."""
+def _openblas(module: str) -> list[tuple[int | None, tuple[Any, Any]]]:
+    """The functions that get and set the number of threads, by an address that tells one library from another."""
     found = []
-    for module, prefix, suffix in product(_BLAS_USERS, ("openblas", "scipy_openblas"), ("", "64_")):
-        with suppress(OSError, AttributeError, ImportError):
-            library = ctypes.CDLL(import_module(module).__file__)
+    for prefix, suffix in product(("openblas", "scipy_openblas"), ("", "64_")):
+        with suppress(OSError, AttributeError):
+            library = ctypes.CDLL(sys.modules[module].__file__)
             getter, setter = (library[f"{prefix}_{verb}_num_threads{suffix}"] for verb in ("get", "set"))
-            found.append((getter, setter))
+            found.append((ctypes.cast(setter, ctypes.c_void_p).value, (getter, setter)))
     return found

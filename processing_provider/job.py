@@ -22,6 +22,7 @@ from qgis.core import (
 from ..core.i18n import tr
 from ..core.progress import Progress
 from ..core.table import Table
+from ..core.threads import blas_threads
 from . import reading, writing
 from .compat import plain
 from .host import Host
@@ -54,7 +55,7 @@ class Job:
 
     def run(self, process: Callable[[Job], dict[str, Any]]) -> dict[str, Any]:
         try:
-            values = self._host.serve(lambda: process(self))
+            values = self._host.serve(blas_threads()(lambda: process(self)))
             self._tables.check_aliases()
             self._outputs.close(self.progress.part(self._shown, 1))
             self.progress.advance(1.0)

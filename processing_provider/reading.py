@@ -31,7 +31,7 @@ from ..core.shapes import Kind, Shapes
 from ..core.table import Table
 from .compat import holds, plain_values
 
-BATCH = 10_000  # features
+BATCH = 5000  # features
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".prn", ".xlsx", ".sim", ".in", ".out", ".stx", ".xyz")
 _USUAL_DELIMITERS = frozenset(",;| \t")
 _KINDS: dict[Any, Kind] = {
@@ -124,24 +124,25 @@ def feature_batches(
 def read_source(source: QgsFeatureSource, progress: Progress, request: QgsFeatureRequest | None = None) -> Table:
     """The attributes, with each point's position or each line's vertices."""
     kind = _KINDS.get(QgsWkbTypes.geometryType(source.wkbType()))
-    rows: list[list[Any]] = []
+    fields, name = list(source.fields()), source.sourceName()
+    cells: list[list[Any]] = [[] for _ in fields]
     ids: list[int] = []
-    drawn: list[list[tuple[float, float, float]]] = []
+    counts: list[int] = []
+    vertices = [np.empty((0, 3))]
+    # Each batch is boiled down at once: a million small lists would stall Python's garbage collector.
     for batch in feature_batches(source, progress, request):
-        rows += [feature.attributes() for feature in batch]
-        ids += [feature.id() for feature in batch]
+        for column, values in zip(cells, zip(*map(QgsFeature.attributes, batch))):
+            column += plain_values(values)
+        ids += map(QgsFeature.id, batch)
         if kind:
-            drawn += [_vertices(feature.geometry(), kind, source.sourceName(), feature.id()) for feature in batch]
-    fields = list(source.fields())
-    cells = zip(*rows) if rows else [()] * len(fields)
+            drawn = [_vertices(feature.geometry(), kind, name, feature.id()) for feature in batch]
+            counts += map(len, drawn)
+            vertices.append(np.array(list(chain.from_iterable(drawn)), dtype=float).reshape(-1, 3))
     feature_ids = np.array(ids, dtype=np.int64)
-    shapes = None
-    if kind:
-        vertices = np.array(list(chain.from_iterable(drawn)), dtype=float).reshape(-1, 3)
-        shapes = Shapes.of_counts(kind, vertices, np.fromiter(map(len, drawn), int, len(drawn)))
+    shapes = Shapes.of_counts(kind, np.concatenate(vertices), np.array(counts, dtype=int)) if kind else None
     return Table(
-        {field.name(): _column(field, plain_values(values)) for field, values in zip(fields, cells)},
-        name=source.sourceName(),
+        {field.name(): _column(field, values) for field, values in zip(fields, cells)},
+        name=name,
         shapes=shapes,
         crs=crs_text(source.sourceCrs()) if kind else "",
         row_numbers=_row_numbers(feature_ids),

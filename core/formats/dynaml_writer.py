@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from ..i18n import tr
+from ..progress import Progress
 from ..units import ARCSECOND
 from .builder import LOCAL_POSITION, POSITION, VECTOR
 from .dynadjust import ANGULAR, FRAMES, SCALARS, WITH_HEIGHTS, metres_per_unit
@@ -28,18 +29,18 @@ class DynamlWriter(Writer):
         super().__init__(network)
         self.points = {point.id: point for point in network.points}
 
-    def lines(self) -> Iterator[str]:
+    def lines(self, progress: Progress) -> Iterator[str]:
         yield '<?xml version="1.0" encoding="UTF-8"?>'
         if self.network.crs.is_projected and re.fullmatch(CRS_CODE, self.network.crs.text):
             yield f"<!-- {CRS_MARK}{self.network.crs.text} -->"
         yield f'<DnaXmlFormat type="Combined File" referenceframe="{xml_text(self._frame())}">'
-        for point in self.network.points:
+        for point in progress.part(0, 0.2).over(self.network.points):
             yield from _nested("DnaStation", self._station(point))
         clusters = self.network.clusters(
             lambda whole: _FAMILIES.get(tuple(each.kind for each in whole), ""), self.warnings
         )
         lost = []
-        for cluster in clusters:
+        for cluster in progress.part(0.3, 1).over(clusters):
             measurements = list(self._measurements(cluster))
             if not measurements:
                 lost += cluster.values

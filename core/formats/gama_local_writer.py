@@ -8,6 +8,7 @@ from itertools import groupby
 
 from ..errors import listed
 from ..i18n import tr
+from ..progress import Progress
 from ..units import CC, GON, MM
 from .builder import ANGLES, LOCAL_POSITION, VECTOR
 from .gama_local import SCALARS, SURFACE_MARK
@@ -29,7 +30,7 @@ class GamaLocalWriter(Writer):
         self.axes, self.sign = ("sw", -1) if network.crs.is_krovak else ("ne", 1)
         self.everywhere = [self._datum_is_everywhere(axis) for axis in (0, 2)]
 
-    def lines(self) -> Iterator[str]:
+    def lines(self, progress: Progress) -> Iterator[str]:
         network = self.network
         yield '<?xml version="1.0" encoding="UTF-8"?>'
         yield '<gama-local xmlns="http://www.gnu.org/software/gama/gama-local">'
@@ -38,8 +39,8 @@ class GamaLocalWriter(Writer):
             yield f"<description>{CRS_MARK}{xml_text(' '.join(network.crs.text.split()))}</description>"
         yield '<parameters sigma-apr="1" sigma-act="aposteriori"/>'
         yield "<points-observations>"
-        yield from map(self._point, network.points)
-        yield from self._clusters()
+        yield from map(self._point, progress.part(0, 0.2).over(network.points))
+        yield from self._clusters(progress.part(0.3, 1))
         # An observed coordinate overwrites the given one, so those points are stated again.
         observed = {value.start for value in network.values if value.kind in LOCAL_POSITION}
         yield from (self._point(point) for point in network.points if point.id in observed)
@@ -66,11 +67,11 @@ class GamaLocalWriter(Writer):
                 adj += letters.upper() if is_datum else letters
         return _element("point", {"id": point.id, **attributes, "fix": fix, "adj": adj})
 
-    def _clusters(self) -> Iterator[str]:
+    def _clusters(self, progress: Progress) -> Iterator[str]:
         clusters = self.network.clusters(self._family, self.warnings)
         used = [cluster for cluster in clusters if any(value.use for value in cluster.values)]
         self.warnings += left_out([value for cluster in used if not cluster.family for value in cluster.values])
-        for cluster in _gathered([cluster for cluster in used if cluster.family]):
+        for cluster in progress.over(_gathered([cluster for cluster in used if cluster.family])):
             station = next((value.start for value in cluster.values if value.kind == "direction"), "")
             yield _element(cluster.family, {"from": station}).replace("/>", ">")
             order = sorted(

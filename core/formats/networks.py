@@ -47,13 +47,14 @@ def import_network(
     `crs` is that of the file's coordinates. It takes the place of one that the file names.
     """
     content = read_bytes(path)
-    found = _recognised(Path(path), content, unit, encoding, crs, progress)
+    found = _recognised(Path(path), content, unit, encoding, crs, progress.part(0, 0.6))
     found = replace(found, notes=(*encoding_notes(content, Path(path).name, encoding), *found.notes))
     if not (len(found.points) or len(found.observations) or len(found.covariances)):
         empty = tr("{file} holds no points and no observations. Check that it is the right file.", file=Path(path).name)
         raise InputError(" ".join((empty, *found.warnings[:3])))
     found = _with_crs(found, crs)
     points = _with_new_points(found.points, found.observations)
+    progress.advance(0.8)
     positions = read_positions(points)
     _refuse_half_turn(points, positions, found.observations)
     stored, drawn = positions.crs.to_stored(positions.horizontal), positions.crs.drawable.text
@@ -88,7 +89,7 @@ def _recognised(
         return read_sinex(text, path.name, unit, progress)
     if is_gsi(head):
         return read_gsi(text, path.name, unit)
-    return read_plain_tables(chain([(sheet, text)], texts), path.name, unit, crs)
+    return read_plain_tables(chain([(sheet, text)], texts), path.name, unit, crs, progress)
 
 
 def _with_crs(found: ImportedNetwork, chosen: str) -> ImportedNetwork:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from ..errors import InputError, listed
 from ..geodesy.crs import Crs
 from ..i18n import tr
+from ..progress import Progress
 
 Flags = Sequence[bool]  # east, north, height
 _NOT_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -115,12 +116,12 @@ class Writer:
         self.network = network
         self.warnings: list[str] = []
 
-    def lines(self) -> Iterator[str]:
+    def lines(self, progress: Progress) -> Iterator[str]:
         raise NotImplementedError
 
-    def written(self) -> tuple[str, list[str]]:
+    def written(self, progress: Progress) -> tuple[str, list[str]]:
         """The file and the warnings."""
-        return "\n".join(self.lines()) + "\n", self.warnings
+        return "\n".join(self.lines(progress)) + "\n", self.warnings
 
 
 def places(values: Sequence[Value]) -> str:

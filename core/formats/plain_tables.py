@@ -10,6 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..i18n import tr
+from ..progress import Progress
 from ..table import Table
 from ..units import AngleUnit
 from .builder import ANGLES, angles_in
@@ -21,7 +22,9 @@ _IDS = ("id", "from", "to", "back")
 _COORDINATES = ("east", "north", "lat", "lon", "x", "y")
 
 
-def read_plain_tables(texts: Iterable[tuple[str, str]], name: str, unit: AngleUnit, crs: str) -> ImportedNetwork:
+def read_plain_tables(
+    texts: Iterable[tuple[str, str]], name: str, unit: AngleUnit, crs: str, progress: Progress
+) -> ImportedNetwork:
     """A text file holds one table. A workbook may hold one of each kind, on any of its sheets."""
     found: dict[str, ImportedTable] = {}
     warnings: list[str] = []
@@ -29,7 +32,7 @@ def read_plain_tables(texts: Iterable[tuple[str, str]], name: str, unit: AngleUn
     for sheet, text in sheets:
         title = f"{name} ({sheet})" if len(sheets) > 1 else name
         try:
-            part = table_of_text(text, title, crs)
+            part = table_of_text(text, title, crs, progress=progress.part(0, 0.4))
             role = _role(part.table)
         except InputError as error:
             if len(sheets) == 1:
@@ -50,7 +53,7 @@ def read_plain_tables(texts: Iterable[tuple[str, str]], name: str, unit: AngleUn
         notes.append(tr("Empty standard deviations stay empty, so that the adjustment's defaults apply."))
     return ImportedNetwork(
         _points(points.table),
-        _observations(observations.table, unit),
+        _observations(observations.table, unit, progress.part(0.4, 1)),
         covariances.table,
         {"ANGLE_UNIT": int(unit)},
         tuple(notes),
@@ -90,13 +93,14 @@ def _points(table: Table) -> Table:
     return replace(table, columns=columns)
 
 
-def _observations(table: Table, unit: AngleUnit) -> Table:
+def _observations(table: Table, unit: AngleUnit, progress: Progress) -> Table:
     if not table.columns:
         return table
     names = _renamed(table, [name for name in NAMES if name not in ("id", "height", *_COORDINATES)])
     use = table.flags("use", default=True)
     columns: dict[str, Array] = {"row_id": np.arange(1, len(table) + 1)}
-    for own, name in names.items():
+    for done, (own, name) in enumerate(names.items()):
+        progress.advance(done / len(names))
         try:
             columns[name] = _plain(table, own, name, unit)
         except InputError:

@@ -82,18 +82,18 @@ def export_network(
         return _list(name, chosen, points, any(map(len, observations)), settings)
     if not any(map(len, observations)):
         raise InputError(tr("This format needs observations. Give them, or export a list such as .csv."))
-    network = read_network(points, observations, covariances, settings.reading, progress=progress.part(0, 0.3))
-    approximate, notes = approximate_coordinates(network, settings.reading, progress.part(0.3, 0.6)), []
+    network = read_network(points, observations, covariances, settings.reading, progress=progress.part(0, 0.1))
+    approximate, notes = approximate_coordinates(network, settings.reading, progress.part(0.1, 0.3)), []
     if not network.observations.sd_given[network.observations.use].all():
         network = with_default_sd(network, settings.reading, approximate)
         notes.append(tr("Rows without a standard deviation were given the adjustment's default."))
     # Gama's files are often named .xml too.
     if chosen is Format.GAMA_LOCAL or (network.frame.crs.is_local and not settings.format):
-        text, warnings = GamaLocalWriter(in_the_plane(network)).written()
+        text, warnings = GamaLocalWriter(in_the_plane(network)).written(progress.part(0.4, 1))
         notes.append(tr("Format: {format}.", format="gama-local"))
     else:
         notes.append(tr("Format: {format}.", format="DynaML"))
-        text, warnings = DynamlWriter(on_the_ellipsoid(network, approximate, notes)).written()
+        text, warnings = DynamlWriter(on_the_ellipsoid(network, approximate, notes)).written(progress.part(0.4, 1))
     if lost := [
         column for column in ("group", "order") if any((each.texts(column) != "").any() for each in observations)
     ]:

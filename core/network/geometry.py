@@ -12,6 +12,7 @@ import pyproj
 from ..arrays import Floats, Ints
 from ..geodesy.ellipsoid import MEAN_RADIUS, local_axes
 from ..progress import SILENT, Progress
+from ..threads import map_batches
 from .frame import Frame
 from .settings import Model
 from .term import Term, arctan2, chained, hypot, reciprocal
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
 
 GROUP_PARAMETERS = ("distance_scale", "vector_scale", "rotation_east", "rotation_north", "rotation_up")
 _PROJECTION_STEP = 1.0  # m, for the derivatives of the projection
-_GEODESICS_AT_ONCE = 100_000
+_GEODESICS_AT_ONCE = 20_000
 
 
 @dataclass(frozen=True)
@@ -195,11 +196,12 @@ class Geometry:
         (lat, lon), (first, second) = self._geodetic, self._pairs
         solver = pyproj.Geod(a=self.frame.ellipsoid.a, f=self.frame.ellipsoid.f)
         solved = np.empty((3, len(first)))
-        for begin in range(0, len(first), _GEODESICS_AT_ONCE):
-            self._progress.check()
-            span = slice(begin, begin + _GEODESICS_AT_ONCE)
+
+        def solve(span: slice) -> None:
             one, other = first[span], second[span]
             solved[:, span] = solver.inv(lon[one], lat[one], lon[other], lat[other], radians=True)
+
+        map_batches(solve, len(first), _GEODESICS_AT_ONCE, Progress(is_cancelled=self._progress.is_cancelled))
         azimuths = solved[:2].ravel()
         return solved[2], np.stack([azimuths, np.sin(azimuths), np.cos(azimuths)])
 

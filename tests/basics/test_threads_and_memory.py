@@ -7,7 +7,7 @@ from datumworks.core.network.adjustment import adjust_tables
 from datumworks.core.network.settings import Settings
 from datumworks.core.network.simulation import Layout, plane_network
 from datumworks.core.progress import Progress
-from datumworks.core.threads import map_batches
+from datumworks.core.threads import blas_threads, map_batches
 
 
 def test_batches_cover_the_range_in_order():
@@ -23,6 +23,18 @@ def test_a_fault_in_a_batch_and_a_cancel_reach_the_caller():
     shown = []
     with pytest.raises(Cancelled):
         map_batches(str, 10, 1, Progress(shown.append, lambda: len(shown) > 2))
+
+
+def test_a_nested_hold_on_the_blas_can_still_use_all_of_the_hosts_threads(monkeypatch):
+    threads = [8]
+    monkeypatch.setattr("datumworks.core.threads._openblas", lambda _: [(1, (lambda: threads[-1], threads.append))])
+    with blas_threads():
+        with blas_threads() as use_all:
+            assert threads[-1] == 1
+            use_all(True)
+            assert threads[-1] == 8
+        assert threads[-1] == 1
+    assert threads[-1] == 8
 
 
 @pytest.mark.parametrize(("limit", "applies"), [("1000000\n", True), ("max\n", False), (str(2**62), False)])

@@ -164,9 +164,9 @@ def test_progress_rises_and_cancel_stops(phase):
 def test_the_hosts_blas_threads_are_restored_after_a_cancel(monkeypatch):
     problem, threads = correlated(0), [8]
     factor = problem.factor()
-    monkeypatch.setattr("datumworks.core.threads._openblas", lambda: [(lambda: threads[-1], threads.append)])
+    monkeypatch.setattr("datumworks.core.threads._openblas", lambda _: [(1, (lambda: threads[-1], threads.append))])
     with pytest.raises(Cancelled):
         factor.estimate(problem.noise(), progress=Progress(is_cancelled=lambda: True))
+    assert 1 in threads and threads[-1] == 8
     lsq.invert(factor)
-    assert threads[:4] == [8, 1, 8, 1]
     assert threads[-1] == 8
