@@ -13,7 +13,7 @@ from ..compat import holds
 
 _IN_MAP_TIP = (
     "id from to kind points observed residual w redundancy closure tolerance east north height sd_east sd_north "
-    "sd_height ell_a ell_b d_east d_north d_height status reason"
+    "sd_height ell_a ell_b d_east d_north d_height loo_error significant status reason"
 )
 
 
