@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable, Sequence
 from html import escape
 from typing import Any
 
 from qgis.core import Qgis, QgsTask
+from qgis.gui import QgsProcessingAlgorithmDialogBase
 from qgis.PyQt import sip
-from qgis.PyQt.QtCore import Qt
-from qgis.PyQt.QtWidgets import QDialog, QPushButton
+from qgis.PyQt.QtCore import QEventLoop, Qt
+from qgis.PyQt.QtWidgets import QApplication, QDialog, QPushButton
 
 from ..core.errors import InputError
 from ..processing_provider.failures import explained
+from ..processing_provider.provider import PROVIDER_ID
 
 Command = tuple[str, Callable[[], object]]  # a label, and what it does
 _LEVELS = {"good": Qgis.MessageLevel.Success, "doubtful": Qgis.MessageLevel.Warning, "bad": Qgis.MessageLevel.Critical}
+_PATIENCE = 10.0  # s, for cancelled runs to end
 
 
 class Desktop:
@@ -55,21 +59,36 @@ class Desktop:
         """The algorithm's dialog, filled in."""
         import processing
 
-        self.show(processing.createAlgorithmDialog(name if ":" in name else f"datumworks:{name}", parameters))
+        self.show(processing.createAlgorithmDialog(name if ":" in name else f"{PROVIDER_ID}:{name}", parameters))
 
     def close(self) -> None:
+        """Runs end first: QGIS crashes if one reports to a dialog, or asks for a provider, that is gone."""
+        running = [dialog for dialog in _algorithm_dialogs() if _is_running(dialog)]
+        for dialog in running:
+            dialog.cancelButton().click()
+        for task in list(self.tasks):
+            task.cancel()
+        deadline = time.monotonic() + _PATIENCE
+        while (self.tasks or any(map(_is_running, running))) and time.monotonic() < deadline:
+            QApplication.processEvents(QEventLoop.ProcessEventsFlag.ExcludeUserInputEvents)
+            time.sleep(0.01)
         self._withdraw_message()
-        for task in self.tasks:
-            if not sip.isdeleted(task):
-                task.executed.disconnect()
-                task.cancel()
-                task.waitForFinished()
-        for dialog in self.dialogs:
+        for dialog in (*self.dialogs, *_algorithm_dialogs()):
             if not sip.isdeleted(dialog):
                 dialog.close()
-        self.dialogs, self.tasks = [], []
+        self.dialogs = []
 
     def _withdraw_message(self) -> None:
         if self._message is not None and not sip.isdeleted(self._message):
             self.iface.messageBar().popWidget(self._message)
         self._message = None
+
+
+def _algorithm_dialogs() -> list[QgsProcessingAlgorithmDialogBase]:
+    """Those of our algorithms, whoever has opened them."""
+    dialogs = [each for each in QApplication.topLevelWidgets() if isinstance(each, QgsProcessingAlgorithmDialogBase)]
+    return [each for each in dialogs if each.algorithm() and each.algorithm().id().startswith(f"{PROVIDER_ID}:")]
+
+
+def _is_running(dialog: QgsProcessingAlgorithmDialogBase) -> bool:
+    return not sip.isdeleted(dialog) and bool(dialog.cancelButton().isEnabled())

@@ -2,11 +2,21 @@
 
 from __future__ import annotations
 
+import re
 from pathlib import Path
 from typing import Any
 
 from qgis.PyQt.QtCore import Qt, QUrl
-from qgis.PyQt.QtGui import QImage
+from qgis.PyQt.QtGui import (
+    QBrush,
+    QColor,
+    QImage,
+    QTextCharFormat,
+    QTextCursor,
+    QTextDocument,
+    QTextFrameFormat,
+    QTextTable,
+)
 from qgis.PyQt.QtWidgets import QDialog, QHBoxLayout, QPushButton, QTextBrowser, QVBoxLayout, QWidget
 
 from ..core.i18n import tr
@@ -16,6 +26,18 @@ _PICTURE_WIDTH = 820  # px
 
 
 class _Browser(QTextBrowser):
+    def __init__(self) -> None:
+        super().__init__()
+        self.sourceChanged.connect(self._finish_page)
+
+    def _finish_page(self, url: QUrl) -> None:
+        edit = QTextCursor(self.document())
+        edit.beginEditBlock()  # else the page is laid out anew for each change
+        _mark_headings(self.document())
+        _rule_tables(self.document())
+        edit.endEditBlock()
+        self.scrollToAnchor(url.fragment())
+
     def loadResource(self, kind: int, url: QUrl) -> Any:
         if not url.path().endswith(".png"):
             return super().loadResource(kind, url)
@@ -23,6 +45,34 @@ class _Browser(QTextBrowser):
         if picture.width() <= _PICTURE_WIDTH:
             return picture
         return picture.scaledToWidth(_PICTURE_WIDTH, Qt.TransformationMode.SmoothTransformation)
+
+
+def _mark_headings(document: QTextDocument) -> None:
+    """Qt gives Markdown's headings no room, and no anchors for links to lead to."""
+    for block in map(document.findBlockByNumber, range(document.blockCount())):
+        spacing = block.blockFormat()
+        if spacing.headingLevel():
+            spacing.setTopMargin(16)
+            anchor = QTextCharFormat()
+            anchor.setAnchor(True)
+            anchor.setAnchorNames([re.sub(r"[^\w -]", "", block.text().lower()).replace(" ", "-")])
+            cursor = QTextCursor(block)
+            cursor.setBlockFormat(spacing)
+            cursor.movePosition(QTextCursor.MoveOperation.EndOfBlock, QTextCursor.MoveMode.KeepAnchor)
+            cursor.mergeCharFormat(anchor)
+
+
+def _rule_tables(document: QTextDocument) -> None:
+    for table in document.rootFrame().childFrames():
+        if isinstance(table, QTextTable):
+            look = table.format()
+            look.setBorderCollapse(True)
+            look.setBorderStyle(QTextFrameFormat.BorderStyle.BorderStyle_Solid)
+            look.setBorderBrush(QBrush(QColor("lightgray")))
+            look.setCellPadding(4)
+            look.setTopMargin(6)
+            look.setBottomMargin(6)
+            table.setFormat(look)
 
 
 class Manual(QDialog):

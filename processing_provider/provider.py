@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import importlib
 import pkgutil
 from pathlib import Path
 
@@ -36,7 +35,8 @@ class Provider(QgsProcessingProvider):
     def loadAlgorithms(self) -> None:
         set_language(settings.locale())
         for found in pkgutil.iter_modules(algorithms.__path__):
-            module = importlib.import_module(f"{algorithms.__name__}.{found.name}")
+            # QGIS does not see what `importlib` imports, and would keep those modules when it reloads the plugin.
+            module = __import__(f"{algorithms.__name__}.{found.name}", fromlist=["__name__"])
             for member in vars(module).values():
                 if isinstance(member, type) and issubclass(member, Algorithm) and member.__module__ == module.__name__:
                     self.addAlgorithm(member())

@@ -286,14 +286,24 @@ def test_the_manual_opens_and_its_links_work():
     picture("manual", dialog())
     browser = dialog().browser
     assert "Reference" in browser.toPlainText()
-    browser.setSource(QUrl("reference.md"))
+    browser.setSource(QUrl("reference.md#localtie"))
+    assert browser.verticalScrollBar().value() > 0
     assert "TARGET_CRS" in browser.toPlainText()
+
+
+def test_reloading_brings_every_algorithm_back():
+    for _ in range(2):
+        qgis.utils.reloadPlugin("datumworks")
+        offered_now = QgsApplication.processingRegistry().providerById("datumworks").algorithms()
+        assert {each.name() for each in offered_now} >= set(every_algorithm.NAMES)
 
 
 def test_unloading_removes_all_that_was_added():
     open_sample(SAMPLES[0].title)
     choose(menus().main, "Manual")
     manual, main = dialog(), menus().main
+    choose(right_click(layer("Points")), "Adjust this network…")
+    dialog().runButton().click()  # a run that is under way must end, and not crash QGIS
     assert qgis.utils.unloadPlugin("datumworks")
     settle()
     assert sip.isdeleted(manual)
