@@ -14,6 +14,7 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
+from .provenance import Run, run_of
 from .styles import Style
 
 
@@ -22,18 +23,21 @@ class Arrival(QgsProcessingLayerPostProcessorInterface):
 
     _waiting: ClassVar[set[Arrival]] = set()  # QGIS keeps no Python reference to a post-processor
 
-    def __init__(self, style: Style | None, project: QgsProject | None, group: str) -> None:
+    def __init__(self, style: Style | None, project: QgsProject | None, group: str, run: Run) -> None:
         super().__init__()
-        self._style, self._project, self._group = style, project, group
+        self._style, self._project, self._group, self._run = style, project, group, run
         self._waiting.add(self)
 
     def postProcessLayer(self, layer: QgsMapLayer, context: QgsProcessingContext, feedback: Any) -> None:
         self._waiting.discard(self)
+        # QGIS hands over the project's own layer if that shows the file which this run replaced. It keeps its place.
+        earlier = run_of(layer)
+        is_new = earlier is None or earlier[0].key == self._run.key
         if self._style is not None:
-            layer.reload()  # the project may have shown the file that this run replaced
+            layer.reload()
             self._style(layer)
             layer.triggerRepaint()
-        if self._project is not None and self._project.mapLayer(layer.id()) is not None:
+        if is_new and self._project is not None and self._project.mapLayer(layer.id()) is not None:
             put_in_group(layer, self._project.layerTreeRoot(), self._group)
 
 

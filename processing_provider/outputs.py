@@ -166,7 +166,7 @@ class Outputs:
             if output.staged is not None and output.target is not None:
                 _publish(output, output.staged, output.target, is_styled)
                 self._load_on_completion(output)
-            self._dress(output, group)
+            self._dress(output, group, run)
         return destinations
 
     def withdraw(self) -> None:
@@ -234,14 +234,14 @@ class Outputs:
             )
             self._context.addLayerToLoadOnCompletion(output.destination, details)
 
-    def _dress(self, output: Output, group: str) -> None:
+    def _dress(self, output: Output, group: str, run: Run) -> None:
         style = output.style
         if style and (layer := self._context.temporaryLayerStore().mapLayer(output.destination)) is not None:
             style(layer)
             style = None
         if self._context.willLoadLayerOnCompletion(output.destination):
             details = self._context.layerToLoadOnCompletionDetails(output.destination)
-            details.setPostProcessor(Arrival(style, details.project, group))
+            details.setPostProcessor(Arrival(style, details.project, group, run))
 
 
 def _discard(folder: Path, finishing: Future[None] | None) -> None:

@@ -6,7 +6,14 @@ from pathlib import Path
 
 import pytest
 import qgis.utils
-from qgis.core import QgsApplication, QgsFeature, QgsGeometry, QgsProject, QgsVectorLayerUtils
+from qgis.core import (
+    QgsApplication,
+    QgsFeature,
+    QgsGeometry,
+    QgsProcessingOutputLayerDefinition,
+    QgsProject,
+    QgsVectorLayerUtils,
+)
 from qgis.gui import QgsAttributeDialog
 from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QCoreApplication, QEvent, QObject, QTimer, QUrl, pyqtSlot
@@ -203,6 +210,21 @@ def test_a_result_opens_its_report_and_changes_its_enlargement(adjusted):
     table = iface.showAttributeTable(points)
     picture("attributes", table)
     table.close()
+
+
+def test_a_second_run_into_a_loaded_geopackage_renews_its_layer_in_place(tmp_path):
+    open_sample(SAMPLES[0].title)
+    choose(right_click(layer("Points")), "Adjust this network…")
+    table = f"ogr:dbname='{tmp_path}/result.gpkg' table=\"lines\" (geom)"
+    dialog().setParameters({"RESIDUALS": QgsProcessingOutputLayerDefinition(table, project)})
+    source = run_dialog()["RESIDUALS"]
+    (residuals,) = [each for each in project.mapLayers().values() if each.source() == source]
+    node = project.layerTreeRoot().findLayer(residuals)
+    dialog().setParameters({"OUTLIERS": 1})
+    run_dialog()
+    assert project.layerTreeRoot().findLayer(residuals) is node
+    assert {each["status"] for each in residuals.getFeatures()} == {"ok", "rejected"}
+    assert "Rejected" in [item.label() for item in residuals.renderer().legendSymbolItems()]
 
 
 def test_the_right_click_menu_suits_the_layer():
