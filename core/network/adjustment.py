@@ -13,6 +13,7 @@ from ..grids.model import GridModel
 from ..i18n import tr
 from ..progress import SILENT, Progress
 from ..table import Table
+from ..threads import blas_threads
 from . import refusals, statements
 from .collection import Collector
 from .diagnosis import Start, doubts, examine, explain_undetermined, refuse_hidden_blunder, review
@@ -42,6 +43,7 @@ def adjust_tables(
     return (plan if design else adjust)(network, settings, progress.part(0.1, 1))
 
 
+@blas_threads()
 def adjust(network: Network, settings: Settings | None = None, progress: Progress = SILENT) -> Adjustment:
     """Raises `InputError` if no point can be determined, or if the iteration does not converge."""
     settings = settings or Settings()
@@ -62,6 +64,7 @@ def adjust(network: Network, settings: Settings | None = None, progress: Progres
     return replace(adjustment, warnings=(*adjustment.warnings, *causes, *suspects))
 
 
+@blas_threads()
 def plan(network: Network, settings: Settings | None = None, progress: Progress = SILENT) -> Adjustment:
     """The precision and reliability that the observations will give at the points' approximate coordinates."""
     settings = settings or Settings()

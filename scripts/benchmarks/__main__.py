@@ -14,7 +14,7 @@ from .measuring import Bench, Measurement, MissingData, in_new_process, measure
 
 _STARTUP = "startup"
 _QUICK_SCALE = 0.01
-_PATIENCE = 8.0  # s
+_PATIENCE = 30.0  # s
 
 
 class Sheet:
