@@ -48,9 +48,9 @@ def _vectors(label: str, hubs: int) -> Run:
     return _run(f"10,000 GNSS stations, {label}", networks.vectors, stations=10_000, hubs=hubs)
 
 
-def _levelling(label: str, per_loop: int) -> Comparison:
+def _levelling(label: str, workload: Any, per_loop: int) -> Comparison:
     large, small = (
-        _run(f"{count:,} benchmarks {label}", networks.levelling, benchmarks=count, per_loop=per_loop)
+        _run(f"{count:,} benchmarks {label}", workload, benchmarks=count, per_loop=per_loop)
         for count in (200_000, 20_000)
     )
     return Comparison(large, small, 12)
@@ -96,8 +96,9 @@ CASES = {
         )
     ],
     "levelling": [
-        _levelling("in lines", 200),
-        _levelling("in a mesh", 1),
+        _levelling("in lines, in core", networks.levelling, 200),
+        _levelling("in a mesh, in core", networks.levelling, 1),
+        _levelling("in lines, CSV to layers", networks.levelling_from_files, 200),
         Comparison(_run("20,649 benchmarks, Helmert heights", networks.corrected_levelling, benchmarks=20_649)),
     ],
     "layers": [

@@ -32,7 +32,7 @@ from .measuring import Bench, Pauses, Work, require
 _POINTS_LAYER = {"OUTPUT": "gpkg"}
 _DEFAULT_OUTPUTS = {**dict.fromkeys(("OUTPUT", "RESIDUALS", "ELLIPSES", "DISPLACEMENTS"), "gpkg"), "REPORT": "html"}
 _BLUNDER = 20  # standard deviations
-_DECIMALS = {"lon": 10, "lat": 10, "direction": 7, "distance": 4, "sd_distance": 2}
+_DECIMALS = {"lon": 10, "lat": 10, "direction": 7, "distance": 4, "sd_distance": 2, "dh": 5}
 
 
 def in_core(bench: Bench, stations: int, **layout: Any) -> Work:
@@ -90,17 +90,26 @@ def with_blunders(bench: Bench, stations: int, blunders: int) -> Work:
 
 
 def levelling(bench: Bench, benchmarks: int, per_loop: int) -> Work:
-    """Only the origin is given. With one benchmark `per_loop`, every benchmark is a junction."""
-    count = bench.size(benchmarks)
-    cells = max(math.isqrt(count // per_loop) - 1, 1)
-    points, sections = national_network(count, cells)
-    origin = Table({name: points.columns[name][:1] for name in ("id", "height", "fix")})
-    return _levelling(origin, sections, LevellingSettings(), cells**2)
+    origin, sections, loops = _bare_levelling(bench.size(benchmarks), per_loop)
+    return _levelling(origin, sections, LevellingSettings(), loops)
+
+
+def levelling_from_files(bench: Bench, benchmarks: int, per_loop: int) -> Work:
+    folder = bench.input(f"levelling_{benchmarks}_{per_loop}", _write_levelling, bench.size(benchmarks), per_loop)
+    inputs = {"POINTS": str(folder / "origin.csv"), "OBSERVATIONS": str(folder / "sections.csv")}
+    return algorithm(bench, "datumworks:adjustlevelling", {**_POINTS_LAYER, "LOOPS": "gpkg"}, **inputs)
 
 
 def corrected_levelling(bench: Bench, benchmarks: int, cells: int = 9) -> Work:
     tables = national_network(bench.size(benchmarks), cells)
     return _levelling(*tables, LevellingSettings(HeightSystem.HELMERT), cells**2)
+
+
+def _bare_levelling(count: int, per_loop: int) -> tuple[Table, Table, int]:
+    """The origin, the sections and the number of loops. With one benchmark `per_loop`, each is a junction."""
+    cells = max(math.isqrt(count // per_loop) - 1, 1)
+    points, sections = national_network(count, cells)
+    return Table({name: points.columns[name][:1] for name in ("id", "height", "fix")}, "origin"), sections, cells**2
 
 
 def _levelling(points: Table, sections: Table, settings: LevellingSettings, loops: int) -> Work:
@@ -131,8 +140,16 @@ def _require_fit(sigma0: float, dof: int) -> None:
 
 def _write_network(folder: Path, stations: int) -> None:
     simulation = _ellipsoid(stations)
+    _write_tables(folder, simulation.points, simulation.observations)
+
+
+def _write_levelling(folder: Path, count: int, per_loop: int) -> None:
+    _write_tables(folder, *_bare_levelling(count, per_loop)[:2])
+
+
+def _write_tables(folder: Path, *tables: Table) -> None:
     folder.mkdir()
-    for table in (simulation.points, simulation.observations):
+    for table in tables:
         columns = (each.round(_DECIMALS[name]) if name in _DECIMALS else each for name, each in table.columns.items())
         with (folder / f"{table.name}.csv").open("w", newline="") as file:
             rows = zip(*(map(as_text, column.tolist()) for column in columns))
