@@ -18,7 +18,8 @@ from . import limits
 from .errors import InputError
 from .i18n import tr
 
-_GZIP_MAGIC = b"\x1f\x8b"
+GZIP_MAGIC = b"\x1f\x8b"
+ZIP_MAGIC = b"PK\x03\x04"
 _CHUNK = 2**20
 # RuntimeError is zipfile's word for a password, NotImplementedError for an unknown compression.
 _DAMAGE = (OSError, EOFError, ValueError, RuntimeError, zlib.error, zipfile.BadZipFile)
@@ -46,7 +47,7 @@ def read_bytes(path: str | Path) -> bytes:
 
 def gunzipped(content: bytes, name: str) -> bytes:
     """`content`, unpacked if it is gzip."""
-    if not content.startswith(_GZIP_MAGIC):
+    if not content.startswith(GZIP_MAGIC):
         return content
     with _unpacking(name), gzip.GzipFile(fileobj=io.BytesIO(content)) as stream:
         return _bounded(cast("IO[bytes]", stream), len(content), name)

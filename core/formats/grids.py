@@ -6,13 +6,12 @@ from collections.abc import Callable
 from pathlib import Path, PurePosixPath
 
 from ..errors import InputError, listed
-from ..files import gunzipped, read_bytes, zip_members
+from ..files import ZIP_MAGIC, gunzipped, read_bytes, zip_members
 from ..grids.model import Content, GridModel
 from ..i18n import tr
 from . import czech_grids, geotiff, gsi_geoid, gtx, isg, ntv2, par
 
 HEAD_BYTES = 8192  # enough to tell the format
-ZIP_MAGIC = b"PK\x03\x04"
 
 _FORMATS: tuple[tuple[Callable[[bytes], bool], Callable[[bytes, str], GridModel]], ...] = (
     (geotiff.is_tiff, geotiff.read_raster),

@@ -14,7 +14,7 @@ from ..arrays import Array, Floats, Ints
 from ..cells import as_text, parse_number
 from ..columns import column_key, keys_for
 from ..errors import InputError, listed
-from ..files import read_bytes
+from ..files import ZIP_MAGIC, read_bytes
 from ..geodesy.crs import Crs
 from ..i18n import tr
 from ..progress import SILENT, Progress
@@ -26,7 +26,7 @@ from .imported import ImportedTable
 from .japanese_batch import is_batch, read_batch
 from .sima import is_sima, read_sima
 from .text import HEAD_LENGTH, decode, encoding_of, fault
-from .xlsx import OLD_EXCEL_MAGIC, ZIP_MAGIC, unreadable_workbook, worksheets
+from .xlsx import OLD_EXCEL_MAGIC, unreadable_workbook, worksheets
 
 _NOT_PLAIN = re.compile(r"[^0-9eE+\-. ]")
 _GUARDED_FORMULA = re.compile(r"^'(?='*[-=+@])", re.MULTILINE)

@@ -16,7 +16,6 @@ from .delimited import check_size
 from .safe_xml import Element, parse_xml
 from .text import decode
 
-ZIP_MAGIC = b"PK\x03\x04"
 OLD_EXCEL_MAGIC = b"\xd0\xcf\x11\xe0"
 _MOST_ROWS = 2**20  # of any worksheet
 _REFERENCE = re.compile(r"([A-Z]{1,3})[0-9]+")

@@ -97,5 +97,5 @@ def _sampled(grid: GridModel, frame: Frame, coordinates: Floats) -> Floats:
         one_sided = np.where(np.isnan(ahead), behind - bands[:, 0], bands[:, 0] - ahead)
         return np.where(np.isnan(behind - ahead), one_sided, (behind - ahead) / 2) / _SLOPE_STEP
 
-    eta = fall(0.0, _SLOPE_STEP) / (frame.ellipsoid.prime_vertical_radius(lat) * np.cos(lat))
-    return np.column_stack([bands[:, 0], eta, fall(_SLOPE_STEP, 0.0) / frame.ellipsoid.meridian_radius(lat)])
+    parallel, meridian = frame.ellipsoid.metres_per_radian(lat).T
+    return np.column_stack([bands[:, 0], fall(0.0, _SLOPE_STEP) / parallel, fall(_SLOPE_STEP, 0.0) / meridian])

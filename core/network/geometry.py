@@ -223,7 +223,7 @@ class Geometry:
         """(2, 2, n): metres east and north on the ellipsoid, for a metre of each horizontal unknown."""
         lat, lon = self._geodetic
         ellipsoid = self.frame.ellipsoid
-        parallel, meridian = ellipsoid.prime_vertical_radius(lat) * np.cos(lat), ellipsoid.meridian_radius(lat)
+        parallel, meridian = ellipsoid.metres_per_radian(lat).T
         if not self.frame.is_plane:
             metres, zero = self.frame.metres_per_unit(self.estimate.coordinates), np.zeros(len(lat))
             return np.array([[parallel / metres[:, 0], zero], [zero, meridian / metres[:, 1]]])

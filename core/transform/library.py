@@ -17,9 +17,9 @@ from pathlib import Path
 import pyproj
 
 from ..errors import InputError, listed
-from ..files import gunzipped, read_bytes, zip_members
+from ..files import GZIP_MAGIC, ZIP_MAGIC, gunzipped, read_bytes, zip_members
 from ..formats import geotiff, ntv2
-from ..formats.grids import HEAD_BYTES, ZIP_MAGIC, is_grid, member_name, parse_grid, read_grid
+from ..formats.grids import HEAD_BYTES, is_grid, member_name, parse_grid, read_grid
 from ..grids.model import GridModel
 from ..i18n import tr
 from ..progress import SILENT, Progress
@@ -148,7 +148,7 @@ def _signatures(path: Path, stamp: tuple[int, ...]) -> list[tuple[str, str]]:
             head = stream.read(HEAD_BYTES)
         if head.startswith(ZIP_MAGIC):
             return list(_member_signatures(path))
-        if head.startswith(b"\x1f\x8b"):
+        if head.startswith(GZIP_MAGIC):
             with gzip.open(path) as packed:
                 return [("", signature_of(packed.read(HEAD_BYTES), lambda: read_bytes(path), path.name))]
         return [("", signature_of(head, lambda: path, path.name))]
@@ -161,7 +161,7 @@ def _member_signatures(path: Path) -> Iterator[tuple[str, str]]:
         for member in archive.namelist()[:_MOST_FILES]:
             with archive.open(member) as stream:
                 head = stream.read(HEAD_BYTES)
-            if head.startswith(b"\x1f\x8b"):
+            if head.startswith(GZIP_MAGIC):
                 head = _member(path, member)[:HEAD_BYTES]
             yield member, signature_of(head, partial(_member, path, member), member)
 

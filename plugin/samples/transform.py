@@ -19,9 +19,7 @@ CRS = "EPSG:4258"
 
 _CENTRE = np.array([14.55, 50.0])  # degrees
 _LAT = np.array(_CENTRE[1] * DEGREE)
-_METRES = DEGREE * np.array(
-    [GRS80.prime_vertical_radius(_LAT) * np.cos(_LAT), GRS80.meridian_radius(_LAT)]
-)  # in a degree
+_METRES = DEGREE * GRS80.metres_per_radian(_LAT)[0]  # in a degree
 _GRID_STEP = np.array([9.0, 6.0]) * ARCSECOND
 _GRID_NODES = (41, 31)  # columns and rows: 7.2 by 5.6 km
 

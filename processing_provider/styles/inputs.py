@@ -6,9 +6,8 @@ from qgis.core import QgsVectorLayer
 
 from ...core.i18n import tr
 from ...core.report import palette
-from .symbols import categorise, label_with, line, marker
+from .symbols import MOST_LABELLED, categorise, label_with, line, marker
 
-_MOST_LABELLED = 5000  # points
 _IS_FIXED = """if(lower(to_string("fix")) NOT IN ('', '0', 'no', 'false'), 1, 0)"""
 
 
@@ -21,7 +20,7 @@ def point_style(layer: QgsVectorLayer) -> None:
     categorise(layer, _IS_FIXED if "fix" in names else "0", categories)
     if "id" in names:
         label_with(layer, "id")
-        layer.setLabelsEnabled(layer.featureCount() <= _MOST_LABELLED)
+        layer.setLabelsEnabled(layer.featureCount() <= MOST_LABELLED)
 
 
 def observation_style(layer: QgsVectorLayer) -> None:

@@ -8,14 +8,12 @@ from ...core.i18n import tr
 from ...core.report.labels import OBSERVATION_LOOKS, POINT_LOOKS
 from ...core.table import Table
 from . import Style
-from .symbols import categorise, label_with, line, marker
-
-_MOST_LABELLED = 5000  # points; placing more labels makes the map slow
+from .symbols import MOST_LABELLED, categorise, label_with, line, marker
 
 
 def points(table: Table) -> Style:
     """Fixed and new points differ. The legend shows only what occurs."""
-    present, id_column, is_labelled = set(table.texts("status")), table.find("id"), len(table) <= _MOST_LABELLED
+    present, id_column, is_labelled = set(table.texts("status")), table.find("id"), len(table) <= MOST_LABELLED
 
     def style(layer: QgsVectorLayer) -> None:
         if not layer.isSpatial():

@@ -7,9 +7,7 @@ from qgis.core import QgsProperty, QgsSingleSymbolRenderer, QgsVectorLayer
 from ...core.i18n import tr
 from ...core.report import palette
 from . import Style, enlarged
-from .symbols import categorise, label_with, line, marker
-
-_MOST_LABELLED = 5000
+from .symbols import MOST_LABELLED, categorise, label_with, line, marker
 
 
 def reference_point(layer: QgsVectorLayer) -> None:
@@ -59,7 +57,7 @@ def moved_points(layer: QgsVectorLayer) -> None:
         ],
     )
     label_with(layer, "id")
-    layer.setLabelsEnabled(layer.featureCount() <= _MOST_LABELLED)
+    layer.setLabelsEnabled(layer.featureCount() <= MOST_LABELLED)
 
 
 def movement_arrows(factor: float) -> Style:

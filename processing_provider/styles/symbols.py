@@ -21,6 +21,8 @@ from qgis.PyQt.QtGui import QColor
 
 from ...core.report.palette import INK
 
+MOST_LABELLED = 5000  # points; placing more labels makes the map slow
+
 
 def marker(shape: str, colour: str, size: float, outline: str = "#ffffff") -> QgsMarkerSymbol:
     """Sizes and widths are millimetres on the screen."""
