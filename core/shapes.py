@@ -61,7 +61,7 @@ class Shapes:
         return self._at(self.offsets[1:] - 1)
 
     def take(self, rows: Ints) -> Shapes:
-        counts = self.counts[rows]
+        counts = self.offsets[1:][rows] - self.offsets[:-1][rows]
         return Shapes.of_counts(self.kind, self.vertices[ranges(self.offsets[rows], counts)], counts)
 
     def _at(self, indices: Ints) -> Floats:

@@ -17,7 +17,7 @@ from qgis.PyQt import sip
 from ..core.files import unwritable
 from ..core.table import Table
 from ..processing_provider import writing
-from ..processing_provider.geopackage import as_qml, save_style
+from ..processing_provider.packages.styles import as_qml, save_style
 from ..processing_provider.styles import Style
 
 

@@ -27,6 +27,7 @@ from . import reading, writing
 from .compat import plain
 from .host import Host
 from .outputs import Output, Outputs
+from .packages import filling
 from .provenance import LayerReference
 from .styles import Style
 from .table_inputs import TableInputs
@@ -46,9 +47,10 @@ class Job:
     ) -> None:
         self.algorithm, self.parameters, self.context, self.feedback = algorithm, parameters, context, feedback
         self._host = Host(feedback.isCanceled)
-        self.progress = Progress(self._show_progress, self._host.is_cancelled)
         self.suggested: dict[str, Any] = {}  # plain values with which the desktop fills the next algorithm's dialog
         self._outputs = Outputs(algorithm, parameters, context)
+        self._whole = Progress(self._show_progress, self._host.is_cancelled)
+        self.progress = self._whole.part(0, 1 - self._outputs.closing_share())
         self._shown = 0.0
         self._fields_read: dict[str, QgsField] = {}
         self._tables = TableInputs(self)
@@ -57,8 +59,8 @@ class Job:
         try:
             values = self._host.serve(blas_threads()(lambda: process(self)))
             self._tables.check_aliases()
-            self._outputs.close(self.progress.part(self._shown, 1))
-            self.progress.advance(1.0)
+            self._outputs.close(self._whole.part(self._shown, 1))
+            self._whole.advance(1.0)
             return {
                 **{name: _plain_output(value) for name, value in values.items()},
                 **self._outputs.commit(self.suggested),
@@ -167,11 +169,13 @@ class Job:
         crs = self.call(writing.qgis_crs, table.crs)
         output = self._open_layer(name, fields, writing.wkb_type(table.shapes), crs, keep_fids=False)
         output.style, output.own_columns = style, tuple(table.columns)
-        progress, done = progress or self._standstill, 0
-        for features in writing.features_of(table, fields):
+        progress = progress or self._standstill
+        if filling.can_fill(output) and filling.can_hold(fields):
+            self.call(output.close)
+            filling.fill_with(output, table, fields, progress)
+            return
+        for features in writing.features_of(table, fields, progress):
             self.call(output.add, features)
-            done += len(features)
-            progress.advance(done / len(table))
         self.call(output.close)
 
     def output_file(self, name: str, style: Style | None = None) -> tuple[Path, Path] | None:

@@ -34,8 +34,10 @@ from ..core.errors import InputError
 from ..core.files import staging_folder, unwritable
 from ..core.i18n import tr
 from ..core.progress import Progress
-from . import geopackage
 from .loading import Arrival
+from .packages.joining import Joining
+from .packages.opening import roomy_cache
+from .packages.styles import as_qml, save_style
 from .provenance import Run, inputs_of
 from .styles import Style
 from .styles.columns import describe_columns
@@ -44,8 +46,9 @@ from .styles.columns import describe_columns
 _STALE_ENDINGS = ("-wal", "-shm", ".aux.xml")
 _STALE_SHAPEFILE_SUFFIXES = (".qix", ".prj", ".qpj", ".sbn", ".sbx")
 _QUICK_TO_CLOSE = 20_000  # features
-_PATIENCE = 0.2  # s
-_USUAL_FINISH = 5.0  # s, in which the bar covers half of what is left
+_PATIENCE = 0.1  # s
+_USUAL_FINISH = 10.0  # s, in which the bar covers half of what is left
+_CLOSING_SHARE, _JOINING_SHARE = 0.03, 0.15
 
 
 @dataclass
@@ -62,7 +65,8 @@ class Output:
     style: Style | None = None
     own_columns: tuple[str, ...] = ()  # those with the interface's meaning, as against the user's attributes
     count: int = 0  # features added
-    finishing: Future[None] | None = None
+    finishing: Future[None] | None = None  # the last work on the staged file
+    is_joined: bool = False  # its table is copied into a GeoPackage, so its own file stays where it is
 
     @property
     def loses_crs(self) -> bool:
@@ -86,15 +90,9 @@ class Output:
         """A large file builds its spatial index now, which takes long and cannot be stopped."""
         sink, self.sink = self.sink, None
         if sink is not None and self.staged is not None and self.count > _QUICK_TO_CLOSE:
-            self.finish(partial(sip.delete, sink))
+            self.finishing = _in_background(partial(sip.delete, sink))
         elif sink is not None:
             sip.delete(sink)
-
-    def finish(self, work: Callable[[], None]) -> None:
-        """Do the last work on the staged file in another thread, which a cancelled run need not wait for."""
-        worker = ThreadPoolExecutor(1, "datumworks")
-        self.finishing = worker.submit(work)
-        worker.shutdown(wait=False)
 
 
 class Outputs:
@@ -105,6 +103,12 @@ class Outputs:
     ) -> None:
         self._algorithm, self._parameters, self._context = algorithm, parameters, context
         self._opened: list[Output] = []
+        self._joinings: list[tuple[Joining, Future[None]]] = []
+
+    def closing_share(self) -> float:
+        """The share of the progress bar to keep for `close`."""
+        names = [each.name() for each in self._algorithm.destinationParameterDefinitions()]
+        return _JOINING_SHARE if any(self.destination(name).startswith("ogr:") for name in names) else _CLOSING_SHARE
 
     def destination(self, name: str) -> str:
         """Where the user sends an output. Empty if it is skipped."""
@@ -133,7 +137,7 @@ class Outputs:
         flags = QgsFeatureSink.SinkFlags()
         if not keep_fids:
             flags |= QgsFeatureSink.SinkFlag.RegeneratePrimaryKey
-        with geopackage.roomy_cache():
+        with roomy_cache():
             output.sink, destination = self._algorithm.parameterAsSink(
                 {name: value}, name, self._context, fields, wkb_type, crs, flags
             )
@@ -147,11 +151,14 @@ class Outputs:
         """Wait until every output is complete."""
         for output in self._opened:
             output.close()
-        finishing, start = [output.finishing for output in self._opened if output.finishing], time.monotonic()
-        while wait(finishing, _PATIENCE).not_done:
-            progress.advance(1 - 0.5 ** ((time.monotonic() - start) / _USUAL_FINISH))
-        for finished in finishing:
-            finished.result()
+        joins = any(output.table for output in self._opened)
+        finishing = [output.finishing for output in self._opened if output.finishing]
+        _wait_for(finishing, progress.part(0, 0.2 if joins else 1), lambda: 0.0)
+        for target in dict.fromkeys(output.target for output in self._opened if output.table and output.target):
+            self._start_joining(target)
+        joinings = [joining for joining, _ in self._joinings]
+        copied = [joining.copied for joining in joinings]
+        _wait_for(copied, progress.part(0.2, 1), lambda: min(joining.done for joining in joinings))
 
     def commit(self, suggested: dict[str, Any]) -> dict[str, str]:
         """Put every output in its place, after `close`."""
@@ -160,6 +167,9 @@ class Outputs:
         run = Run(uuid.uuid4().hex, self._algorithm.id(), *inputs, _without_databases(self._opened), suggested)
         model = self._context.expressionContext().variable("model_name")
         group = model or f"{self._algorithm.displayName()} {time.strftime('%H:%M:%S')}"
+        for joining, ended in self._joinings:
+            joining.decide(keep=True)
+            ended.result()
         for output in self._opened:
             is_styled = output.style is not None
             output.style = _presented(output, run, rounded=not self._algorithm.writes_inputs)
@@ -176,10 +186,24 @@ class Outputs:
         self._context.setLayersToLoadOnCompletion({key: value for key, value in pending.items() if key not in begun})
 
     def clean_up(self) -> None:
+        for joining, _ in self._joinings:
+            joining.decide(keep=False)
         for output in self._opened:
             output.close()
             if output.staged is not None:
                 _discard(output.staged.parent, output.finishing)
+
+    def _start_joining(self, target: Path) -> None:
+        """Where there is no such GeoPackage yet, the file of its first table becomes it."""
+        outputs = [output for output in self._opened if output.target == target]
+        home = target if target.exists() else outputs[0].staged or target
+        if guests := {
+            each.table: each.staged for each in outputs if each.table and each.staged and each.staged != home
+        }:
+            joining = Joining(home, guests)
+            self._joinings.append((joining, ended := _in_background(joining.run)))
+            for output in outputs:
+                output.finishing, output.is_joined = ended, output.staged != home
 
     def _plan_layer(self, name: str) -> Output:
         destination, value = self.destination(name), self._parameters[name]
@@ -244,9 +268,26 @@ class Outputs:
             details.setPostProcessor(Arrival(style, details.project, group, run))
 
 
+def _in_background(work: Callable[[], None]) -> Future[None]:
+    """In a thread that a cancelled run need not wait for."""
+    worker = ThreadPoolExecutor(1, "datumworks")
+    outcome = worker.submit(work)
+    worker.shutdown(wait=False)
+    return outcome
+
+
+def _wait_for(outcomes: list[Future[None]], progress: Progress, done: Callable[[], float]) -> None:
+    """`done` is the share that is known to be done. GDAL does not tell how far an index is, so the bar also creeps."""
+    start = time.monotonic()
+    while wait(outcomes, _PATIENCE).not_done:
+        progress.advance(1 - (1 - done()) / (1 + (time.monotonic() - start) / _USUAL_FINISH))
+    for outcome in outcomes:
+        outcome.result()
+
+
 def _discard(folder: Path, finishing: Future[None] | None) -> None:
     """Windows removes no file that is still open, so that is tried again when the work on it ends."""
-    if finishing is not None and wait([finishing], _PATIENCE).not_done:
+    if finishing is not None and not finishing.done():
         finishing.add_done_callback(lambda _: _discard(folder, None))
     shutil.rmtree(folder, ignore_errors=True)
 
@@ -270,14 +311,9 @@ def _without_databases(outputs: list[Output]) -> dict[str, str]:
 
 
 def _publish(output: Output, staged: Path, target: Path, is_styled: bool) -> None:
-    joins_others = output.table is not None and target.exists()
-    if output.table is not None and joins_others:
-        geopackage.copy_table(staged, target, output.table)
     if is_styled and output.style and output.layout and target.suffix.lower() == ".gpkg":
-        geopackage.save_style(
-            target if joins_others else staged, output.table, geopackage.as_qml(output.style, *output.layout)
-        )
-    if not joins_others:
+        save_style(target if output.is_joined else staged, output.table, as_qml(output.style, *output.layout))
+    if not output.is_joined:
         _move_files(staged.parent, target)
 
 

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from .transforming import InputLayer
 
 BATCH = 2500  # features
-STREAMED = 0.9  # of the progress bar; the rest is for the spatial index
+_STREAMED = 0.9  # of the progress bar; the rest is for the spatial index
 
 
 class Batch(Protocol):
@@ -42,7 +42,7 @@ class Batch(Protocol):
 def through_qgis(layer: InputLayer, output: Output | None, adds_z: bool) -> Generator[Batch, None, None]:
     """For any input and any output."""
     job, width = layer.job, output.layout[0].count() if output and output.layout else 0
-    batches = feature_batches(layer.source, job.progress.part(0, STREAMED), size=BATCH)
+    batches = feature_batches(layer.source, layer.progress.part(0, _STREAMED), size=BATCH)
     ready: list[QgsFeature] = []
 
     def write(features: list[QgsFeature]) -> None:

@@ -20,7 +20,7 @@ from ..core.transform.operation import Operation
 from ..core.units import MM
 from . import writing
 from .compat import make_field
-from .package_passage import through_sql
+from .packages.passage import through_sql
 from .passages import Batch, cells_of, through_qgis
 from .styles.enlarged import arrows
 from .styles.transform import failed_features

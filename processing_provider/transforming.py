@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     from ..core.transform.operation import Operation
     from ..core.transform.request import Request
 
+_TABLE_READ = 0.4  # of the progress bar
+
 
 def declare_common(add: Parameters, moves_points: bool = True) -> None:
     """What follows an algorithm's own parameters."""
@@ -86,7 +88,10 @@ class InputLayer:
         from ..core.geodesy.crs import Crs
 
         self.job = job
-        self._table_points = table_as_points(job, "INPUT")  # the source lives no longer than this layer
+        self._table_points = table_as_points(
+            job, "INPUT", job.progress.part(0, _TABLE_READ)
+        )  # it keeps the source alive
+        self.progress = job.progress.part(0 if self._table_points is None else _TABLE_READ, 1)  # of the streaming
         self.source = (
             job.source("INPUT")
             if self._table_points is None

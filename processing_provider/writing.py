@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import struct
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -11,13 +10,13 @@ from qgis.core import QgsCoordinateReferenceSystem, QgsFeature, QgsField, QgsFie
 
 from ..core.arrays import Array
 from ..core.cells import as_text
+from ..core.progress import SILENT, Progress
 from ..core.shapes import Shapes
 from ..core.table import Table
+from ..core.transform.wkb import as_wkb
 from .compat import holds, make_field
 from .reading import BATCH
 
-_WKB_CODES = {"point": 1, "line": 2, "polygon": 3}
-_WKB_Z = 1000
 _WKB_TYPES = {
     "point": QgsWkbTypes.Type.Point,
     "line": QgsWkbTypes.Type.LineString,
@@ -35,7 +34,7 @@ def wkb_type(shapes: Shapes | None) -> Any:
     if shapes is None:
         return QgsWkbTypes.Type.NoGeometry
     flat = _WKB_TYPES[shapes.kind]
-    return QgsWkbTypes.addZ(flat) if _has_z(shapes) else flat
+    return QgsWkbTypes.addZ(flat) if has_z(shapes) else flat
 
 
 def fields_for(table: Table, known: Mapping[str, QgsField]) -> QgsFields:
@@ -47,39 +46,34 @@ def fields_for(table: Table, known: Mapping[str, QgsField]) -> QgsFields:
     return fields
 
 
-def features_of(table: Table, fields: QgsFields) -> Iterator[list[QgsFeature]]:
-    """The rows as features, a batch at a time."""
-    has_z = table.shapes is not None and _has_z(table.shapes)
+def batches_of(table: Table, progress: Progress) -> Iterator[Table]:
     for start in range(0, len(table), BATCH):
         rows = np.arange(start, min(start + BATCH, len(table)))
-        columns = [_cells(column[rows], field) for column, field in zip(table.columns.values(), fields)]
-        features = [QgsFeature(fields) for _ in rows]
+        columns = {name: column[start : start + BATCH] for name, column in table.columns.items()}
+        yield Table(columns, shapes=None if table.shapes is None else table.shapes.take(rows))
+        progress.advance((start + BATCH) / len(table))
+
+
+def features_of(table: Table, fields: QgsFields, progress: Progress = SILENT) -> Iterator[list[QgsFeature]]:
+    """The rows as features, a batch at a time."""
+    with_z = has_z(table.shapes)
+    for part in batches_of(table, progress):
+        columns = list(map(cells_of, part.columns.values(), fields))
+        features = [QgsFeature(fields) for _ in range(len(part))]
         for feature, attributes in zip(features, map(list, zip(*columns))):
             feature.setAttributes(attributes)
-        if table.shapes is not None:
-            for feature, wkb in zip(features, _wkbs(table.shapes.take(rows), has_z)):
-                if wkb:
-                    geometry = QgsGeometry()
-                    geometry.fromWkb(wkb)
-                    feature.setGeometry(geometry)
+        for feature, wkb in zip(features, as_wkb(part.shapes, with_z).split() if part.shapes else ()):
+            if wkb:
+                geometry = QgsGeometry()
+                geometry.fromWkb(wkb)
+                feature.setGeometry(geometry)
         yield features
 
 
-def _has_z(shapes: Shapes) -> bool:
+def has_z(shapes: Shapes | None) -> bool:
     """A Z that some vertex lacks would have to be made up, so then none is written."""
-    return shapes.vertices.shape[1] == 3 and len(shapes.vertices) > 0 and not np.isnan(shapes.vertices[:, 2]).any()
-
-
-def _wkbs(shapes: Shapes, has_z: bool) -> Iterator[bytes]:
-    width = 3 if has_z else 2
-    data = np.ascontiguousarray(shapes.vertices[:, :width], dtype="<f8").tobytes()
-    head = struct.pack("<BI", 1, _WKB_CODES[shapes.kind] + _WKB_Z * has_z)
-    if shapes.kind == "polygon":
-        head += struct.pack("<I", 1)
-    bounds = (shapes.offsets * width * 8).tolist()
-    for start, end, count in zip(bounds, bounds[1:], shapes.counts.tolist()):
-        size = b"" if shapes.kind == "point" else struct.pack("<I", count)
-        yield head + size + data[start:end] if count else b""
+    heights = np.empty(0) if shapes is None else shapes.vertices[:, 2:]
+    return heights.size > 0 and not np.isnan(heights).any()
 
 
 def _kind_of_cells(column: Array) -> type | None:
@@ -93,7 +87,8 @@ def _kind_of_cells(column: Array) -> type | None:
     return str
 
 
-def _cells(column: Array, field: QgsField) -> list[Any]:
+def cells_of(column: Array, field: QgsField) -> list[Any]:
+    """As plain values, with None for an empty one."""
     if column.dtype.kind == "f":
         return list(np.where(np.isfinite(column), column.astype(object), None))  # type: ignore[call-overload]
     cells = column.tolist()

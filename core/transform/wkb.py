@@ -3,18 +3,61 @@
 from __future__ import annotations
 
 import struct
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, Floats, Ints
+from ..arrays import Array, Floats, Ints, Mask
+from ..shapes import Shapes
 
 _POINT = 1
 _CURVES = (2, 8)  # line string, circular string
 _RING_SETS = (3, 17)  # polygon, triangle. Any other type is a count, followed by whole geometries.
+_CODES, _WITH_Z = {"point": 1, "line": 2, "polygon": 3}, 1000
 _OLD_Z = 0x8000_0000  # marks the types of 2.5 dimensions
 _HEAD = 5  # bytes: the byte order and the type
 _UINT = struct.Struct("<I").unpack_from
+
+
+@dataclass(frozen=True)
+class Blobs:
+    """Some bytes for each row, joined. A row may have none."""
+
+    content: Array  # of uint8
+    sizes: Ints
+
+    def after(self, heads: Array, lengths: Ints | int) -> Blobs:
+        """Each row that has bytes, behind so many bytes of its record in `heads`."""
+        lengths = np.where(self.sizes > 0, lengths, 0)
+        is_head = np.repeat(np.tile([True, False], len(heads)), np.column_stack([lengths, self.sizes]).ravel())
+        content, each = np.empty(len(is_head), np.uint8), heads.view(np.uint8).reshape(len(heads), heads.itemsize)
+        content[is_head], content[~is_head] = each[np.arange(heads.itemsize) < lengths[:, None]], self.content
+        return Blobs(content, lengths + self.sizes)
+
+    def take(self, rows: Mask) -> Blobs:
+        return Blobs(self.content[np.repeat(rows, self.sizes)], self.sizes[rows])
+
+    def split(self) -> list[bytes]:
+        return list(map(self.content.tobytes().__getitem__, self._slices()))
+
+    def cells(self) -> Array:
+        """For SQLite, which takes a bytearray faster than bytes. None where a row has no bytes."""
+        cells = np.fromiter(map(bytearray(self.content.data).__getitem__, self._slices()), object, len(self.sizes))
+        cells[self.sizes == 0] = None
+        return cells
+
+    def _slices(self) -> Iterator[slice]:
+        ends = np.cumsum(self.sizes).tolist()
+        return map(slice, [0, *ends], ends)
+
+
+def as_wkb(shapes: Shapes, has_z: bool) -> Blobs:
+    width, numbers = 3 if has_z else 2, {"point": 0, "line": 1, "polygon": 2}[shapes.kind]
+    heads = np.ones(len(shapes), [("order", "u1"), ("code", "<u4"), ("counts", "<u4", (numbers,))])
+    heads["code"], heads["counts"][:, -1:] = _CODES[shapes.kind] + _WITH_Z * has_z, shapes.counts[:, None]
+    content = np.ascontiguousarray(shapes.vertices[:, :width], "<f8").ravel().view(np.uint8)
+    return Blobs(content, 8 * width * shapes.counts).after(heads, heads.itemsize)
 
 
 class Geometries:
@@ -44,6 +87,10 @@ class Geometries:
 
     def with_vertices(self, vertices: Floats) -> list[bytes]:
         """Each geometry with new x, y and Z. Its structure and its M values stay, and a closed ring stays closed."""
+        return self.blobs_with(vertices).split()
+
+    def blobs_with(self, vertices: Floats) -> Blobs:
+        """As `with_vertices`, but joined."""
         content = bytearray(self._content)
         numbers = _at_every_byte(content, "<f8")
         firsts, lasts = self._ring_ends
@@ -51,8 +98,7 @@ class Geometries:
             numbers[self._places + 8 * axis] = vertices[:, axis]
             numbers[self._places[lasts] + 8 * axis] = vertices[firsts, axis]
         numbers[self._places[self._has_z] + 16] = vertices[self._has_z, 2]
-        whole, bounds = bytes(content), self._bounds.tolist()
-        return [whole[start:end] for start, end in zip(bounds, bounds[1:])]
+        return Blobs(np.frombuffer(content, np.uint8), np.diff(self._bounds))
 
     def _runs(self) -> Ints:
         """The first byte, the count and the type code of each unbroken run of vertices."""

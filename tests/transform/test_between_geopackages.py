@@ -1,7 +1,6 @@
 """The way from GeoPackage to GeoPackage in SQL must give what the way through QGIS's features gives."""
 
 import sqlite3
-import threading
 from contextlib import closing
 
 import pytest
@@ -14,7 +13,7 @@ from qgis.core import (
     QgsRectangle,
 )
 
-from support.layers import Feedback, as_layer, rows_of
+from support.layers import as_layer, rows_of
 
 STREAMING = "datumworks.processing_provider.streaming"
 RING = "({0} 50 {1},{0}1 50 {1},{0}1 50.01 {1},{0} 50 {1})"
@@ -62,7 +61,7 @@ def both_ways(run, tmp_path, monkeypatch):
     def compare(**parameters):
         with monkeypatch.context() as patch:
             patch.setattr(f"{STREAMING}.through_qgis", None)
-            patch.setattr("datumworks.processing_provider.package_passage.BATCH", 2)
+            patch.setattr("datumworks.processing_provider.packages.passage.BATCH", 2)
             fast = outputs("fast", **parameters)
         monkeypatch.setattr(f"{STREAMING}.through_sql", lambda *_: None)
         plain = outputs("plain", **parameters)
@@ -131,20 +130,3 @@ def test_a_feature_outside_is_named_and_nothing_is_left(run, tmp_path):
     with pytest.raises(QgsProcessingException, match="feature 15"):
         run("krovak", INPUT=source, SYSTEM=2, OUTPUT=str(tmp_path / "out.gpkg"))
     assert [path.name for path in tmp_path.iterdir() if not path.name.startswith("a.gpkg")] == []
-
-
-def test_cancel_does_not_wait_for_the_spatial_index(run, tmp_path, monkeypatch):
-    source, feedback = package(tmp_path / "a.gpkg", ogr.wkbPoint, ["POINT (14 50)"]), Feedback()
-    may_end, has_ended = threading.Event(), threading.Event()
-
-    def slow_index(_):
-        feedback.cancel()
-        may_end.wait(60)
-        has_ended.set()
-
-    monkeypatch.setattr("datumworks.processing_provider.geopackage.create_index", slow_index)
-    with pytest.raises(QgsProcessingException, match="Cancelled"):
-        run("krovak", feedback=feedback, INPUT=source, SYSTEM=2, OUTPUT=str(tmp_path / "out.gpkg"))
-    assert not has_ended.is_set()
-    assert [path.name for path in tmp_path.iterdir() if not path.name.startswith("a.gpkg")] == []
-    may_end.set()

@@ -1,9 +1,7 @@
-"""Tables and default styles in a GeoPackage."""
+"""Default styles in a GeoPackage."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -11,55 +9,14 @@ from osgeo import gdal, ogr
 from qgis.core import QgsCoordinateReferenceSystem, QgsFields, QgsMemoryProviderUtils
 from qgis.PyQt.QtXml import QDomDocument
 
-from ..core.files import unwritable
-from .styles import Style
+from ..styles import Style
+from .opening import open_for_update
 
 # The table in which QGIS looks for a layer's default style
 _STYLES = "layer_styles"
 _TEXT_COLUMNS = (
     "f_table_catalog f_table_schema f_table_name f_geometry_column styleName styleQML styleSLD description owner ui"
 )
-
-
-@contextmanager
-def roomy_cache() -> Iterator[None]:
-    """For creating a file: SQLite's own 2 MB slow down the spatial index of a large layer."""
-    before = gdal.GetThreadLocalConfigOption("OGR_SQLITE_CACHE", None)
-    gdal.SetThreadLocalConfigOption("OGR_SQLITE_CACHE", gdal.GetConfigOption("OGR_SQLITE_CACHE", "24"))
-    try:
-        yield
-    finally:
-        gdal.SetThreadLocalConfigOption("OGR_SQLITE_CACHE", before)
-
-
-def drop_index(path: Path) -> None:
-    """Remove the spatial index of a file's only table, with the triggers that need GDAL's functions."""
-    _change_index(path, "DisableSpatialIndex")
-
-
-def create_index(path: Path) -> None:
-    _change_index(path, "CreateSpatialIndex")
-
-
-def _change_index(path: Path, function: str) -> None:
-    with roomy_cache():
-        package = gdal.OpenEx(str(path), gdal.OF_VECTOR | gdal.OF_UPDATE)
-    if package is None:
-        raise unwritable(path, gdal.GetLastErrorMsg())
-    layer = package.GetLayer(0)
-    names = (name.replace("'", "''") for name in (layer.GetName(), layer.GetGeometryColumn()))
-    package.ReleaseResultSet(package.ExecuteSQL("SELECT {}('{}', '{}')".format(function, *names)))
-
-
-def copy_table(source: Path, target: Path, table: str) -> None:
-    """Put a table of `source` in the place of its namesake in `target`, in one transaction."""
-    options = ["-overwrite", "-preserve_fid", "-ds_transaction", "-gt", "unlimited"]
-    try:
-        copied = gdal.VectorTranslate(str(target), str(source), options=options, layers=[table])
-    except RuntimeError:  # raised only where some plugin has switched GDAL's exceptions on
-        copied = None
-    if copied is None:
-        raise unwritable(target, gdal.GetLastErrorMsg())
 
 
 def as_qml(style: Style, fields: QgsFields, wkb_type: Any, crs: QgsCoordinateReferenceSystem) -> str:
@@ -76,9 +33,7 @@ def save_style(path: Path, table: str | None, qml: str) -> None:
 
     QGIS's own call opens a message box when the style exists, which a background task must not do.
     """
-    package = gdal.OpenEx(str(path), gdal.OF_VECTOR | gdal.OF_UPDATE)
-    if package is None:
-        raise unwritable(path, gdal.GetLastErrorMsg())
+    package = open_for_update(path)
     layer = package.GetLayerByName(table) if table else package.GetLayer(0)
     styles = package.GetLayerByName(_STYLES) or _create_styles(package)
     for row in [row for row in styles if row["f_table_name"] == layer.GetName()]:

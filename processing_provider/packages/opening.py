@@ -1,0 +1,33 @@
+"""Opening a GeoPackage through GDAL."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from osgeo import gdal
+
+from ...core.files import unwritable
+
+
+@contextmanager
+def roomy_cache() -> Iterator[None]:
+    """For a file that is opened meanwhile: SQLite's own 2 MB slow down the spatial index of a large layer."""
+    before = gdal.GetThreadLocalConfigOption("OGR_SQLITE_CACHE", None)
+    gdal.SetThreadLocalConfigOption("OGR_SQLITE_CACHE", gdal.GetConfigOption("OGR_SQLITE_CACHE", "24"))
+    try:
+        yield
+    finally:
+        gdal.SetThreadLocalConfigOption("OGR_SQLITE_CACHE", before)
+
+
+def open_for_update(path: Path) -> gdal.Dataset:
+    try:
+        with roomy_cache():
+            package = gdal.OpenEx(str(path), gdal.OF_VECTOR | gdal.OF_UPDATE)
+    except RuntimeError:  # raised only where some plugin has switched GDAL's exceptions on
+        package = None
+    if package is None:
+        raise unwritable(path, gdal.GetLastErrorMsg())
+    return package
