@@ -9,7 +9,8 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from ..progress import Progress
-from ._ragged import links, offsets
+from ._chains import stretch_ends, stretches
+from ._ragged import links, offsets, owners, reach
 
 LEAF_UNKNOWNS = 96
 _POOR_CUT = 4.0  # times the root of a part's size; a planar mesh needs about one
@@ -56,6 +57,38 @@ def dissect(
     first: np.ndarray, second: np.ndarray, unknowns: np.ndarray, coordinates: np.ndarray, progress: Progress
 ) -> Dissection:
     """Split the graph with edges (first, second), whose vertices have `unknowns` and `coordinates` (or NaN)."""
+    if not (np.isnan(coordinates).all() and unknowns.sum() > LEAF_UNKNOWNS):
+        return _bisect(first, second, unknowns, coordinates, progress)
+    # A levelling network is nearly all chains, which need no search for separators.
+    stretch = stretches(first, second, unknowns)
+    joints = np.flatnonzero(stretch < 0)
+    number = np.cumsum(stretch < 0) - 1
+    ends = stretch_ends(stretch, np.concatenate([first, second]), np.concatenate([second, first]))
+    direct, bridges = (stretch[first] < 0) & (stretch[second] < 0), ends[:, ends[0] < ends[1]]
+    edges = (number[np.concatenate([own[direct], added])] for own, added in zip((first, second), bridges))
+    tree = _bisect(next(edges), next(edges), unknowns[joints], coordinates[joints], progress)
+    return _with_leaves(tree, joints, stretch, ends)
+
+
+def _with_leaves(tree: Dissection, joints: np.ndarray, stretch: np.ndarray, ends: np.ndarray) -> Dissection:
+    """Each stretch hangs below the earlier node of its two ends. `tree` is that of the other vertices, `joints`."""
+    count = len(tree.parent)
+    node = np.append(count + stretch, -1)
+    node[joints[tree.order]] = owners(tree.bounds)
+    above = node[ends].min(axis=0)
+    children_first = np.argsort(np.concatenate([2 * np.arange(count) + 1, 2 * above]), kind="stable")
+    number = np.append(np.argsort(children_first), -1)
+    parent = number[np.concatenate([tree.parent, above])]
+    depth = np.concatenate([tree.depth, np.append(tree.depth, -1)[above] + 1])
+    node = number[node[:-1]]
+    return Dissection(
+        np.argsort(node, kind="stable"), offsets(np.bincount(node)), parent[children_first], depth[children_first]
+    )
+
+
+def _bisect(
+    first: np.ndarray, second: np.ndarray, unknowns: np.ndarray, coordinates: np.ndarray, progress: Progress
+) -> Dissection:
     count = len(unknowns)
     parts, vertices = _Parts(np.zeros(count, np.int64), first, second), np.arange(count)
     path = np.ones(count, np.int64)  # a vertex's place in the binary tree: the children of k are 2k and 2k + 1
@@ -125,7 +158,7 @@ def _breadth_first(parts: _Parts) -> np.ndarray:
     last = offsets(np.bincount(piece))[1:] - 1
     order = np.argsort(piece, kind="stable")
     for _ in range(2):
-        reached = _reach(tails, heads, order[last], len(piece))
+        reached = reach(tails, heads, order[last], len(piece))
         order = reached[np.argsort(piece[reached], kind="stable")]
     return order
 
@@ -156,14 +189,6 @@ def _hubs(parts: _Parts) -> np.ndarray:
     return degree > limit[parts.part]
 
 
-def _reach(first: np.ndarray, second: np.ndarray, sources: np.ndarray, count: int) -> np.ndarray:
-    """The vertices that directed edges reach from `sources`, nearest first."""
-    tails, heads = np.concatenate([first, np.full(len(sources), count)]), np.concatenate([second, sources])
-    return csgraph.breadth_first_order(links(tails, heads, (count + 1, count + 1)), count, return_predecessors=False)[
-        1:
-    ]
-
-
 def _cover(parts: _Parts, upper: np.ndarray) -> np.ndarray:
     """The fewest vertices that touch every edge between the halves, by Kőnig's theorem. A hub is always among them."""
     separator = np.zeros(len(upper), bool)
@@ -178,7 +203,7 @@ def _cover(parts: _Parts, upper: np.ndarray) -> np.ndarray:
     matched[mate[mate >= 0]] = True
     onward = mate[high] >= 0
     reached = np.zeros(len(lows), bool)
-    reached[_reach(low[onward], mate[high[onward]], np.flatnonzero(~matched), len(lows))] = True
+    reached[reach(low[onward], mate[high[onward]], np.flatnonzero(~matched), len(lows))] = True
     separator[lows[~reached]] = True
     separator[highs[high[reached[low]]]] = True
     return separator

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import breadth_first_order
 
 
 def offsets(lengths: np.ndarray) -> np.ndarray:
@@ -36,3 +37,9 @@ def slices(count: int, step: int) -> Iterator[slice]:
 def links(first: np.ndarray, second: np.ndarray, shape: tuple[int, int]) -> sparse.csr_matrix:
     """A sorted boolean matrix that is true at each (first, second)."""
     return sparse.csr_matrix((np.ones(len(first), bool), (first, second)), shape=shape)
+
+
+def reach(first: np.ndarray, second: np.ndarray, sources: np.ndarray, count: int) -> np.ndarray:
+    """The vertices that directed edges reach from `sources`, nearest first."""
+    tails, heads = np.concatenate([first, np.full(len(sources), count)]), np.concatenate([second, sources])
+    return breadth_first_order(links(tails, heads, (count + 1, count + 1)), count, return_predecessors=False)[1:]

@@ -93,11 +93,17 @@ class Factor:
 
 
 def factorise(
-    structure: Structure, design: sparse.spmatrix, weights: Weights, held: ArrayLike = (), progress: Progress = SILENT
+    structure: Structure,
+    design: sparse.spmatrix,
+    weights: Weights,
+    held: ArrayLike = (),
+    progress: Progress = SILENT,
+    storage: np.ndarray | None = None,
 ) -> Factor:
     """Factor the normal matrix. A singular one is no error: see `Factor.pinned`. Raises `NotFinite`.
 
-    The unknowns `held` are pinned from the start, as a minimal datum of the caller's choice.
+    The unknowns `held` are pinned from the start, as a minimal datum of the caller's choice. `storage` has room for
+    `structure.storage` numbers. Using it again saves the cost of fresh memory, and destroys the factor that it held.
     """
     design = _finite(design)
     if design.shape != (len(weights), structure.size):
@@ -108,9 +114,10 @@ def factorise(
     ordered = sparse.csr_matrix((design.data, structure.position[design.indices], design.indptr), design.shape)
     if len(held):
         ordered.data = np.where(np.isin(design.indices, held), 0.0, ordered.data)
-    storage, scale = _assemble(structure, ordered, weights, structure.position[held], progress.part(0, 0.2))
+    storage = np.empty(structure.storage) if storage is None else storage
+    scale = _assemble(structure, storage, ordered, weights, structure.position[held], progress.part(0, 0.3))
     elimination = Elimination(structure, storage, scale, ordered, weights.matrix)
-    elimination.run(progress.part(0.2, 1))
+    elimination.run(progress.part(0.3, 1))
     vanished = structure.order[np.array(list(elimination.null_vectors), np.int64)]
     found = _as_columns(list(elimination.null_vectors.values()), structure)
     rounding = float(np.finfo(float).eps * elimination.softness)
@@ -130,17 +137,21 @@ def _finite(design: sparse.spmatrix) -> sparse.csr_matrix:
 
 
 def _assemble(
-    structure: Structure, design: sparse.csr_matrix, weights: Weights, held: np.ndarray, progress: Progress
-) -> tuple[np.ndarray, np.ndarray]:
-    """The factor's storage with the normal matrix in it, and the scale of each position."""
+    structure: Structure,
+    storage: np.ndarray,
+    design: sparse.csr_matrix,
+    weights: Weights,
+    held: np.ndarray,
+    progress: Progress,
+) -> np.ndarray:
+    """Put the normal matrix into the factor's storage. Gives the scale of each position."""
     progress.advance(0)
     transposed, weighted = design.T.tocsr(), weights.matrix @ design
-    storage = np.empty(structure.storage)
     for span in slices(structure.storage, BATCH_NUMBERS):
-        progress.check()
+        progress.advance(0.1 + 0.4 * span.start / structure.storage)
         storage[span] = 0.0
     for span in slices(structure.size, 50_000):
-        progress.advance(span.start / structure.size)
+        progress.advance(0.5 + 0.5 * span.start / structure.size)
         normal = transposed[span] @ weighted
         row = span.start + owners(normal.indptr)
         upper = normal.indices >= row
@@ -157,7 +168,7 @@ def _assemble(
         diagonal = np.maximum(diagonal, _LEAST_DIAGONAL * largest[structure.groups])
     diagonal[diagonal == 0] = 1.0
     storage[diagonal_slots[held]] = diagonal[held]
-    return storage, np.sqrt(diagonal)
+    return np.sqrt(diagonal)
 
 
 def _as_columns(vectors: list[tuple[np.ndarray, np.ndarray]], structure: Structure) -> sparse.csc_matrix:

@@ -72,12 +72,13 @@ def analyse(
     groups: ArrayLike | None = None,
     coordinates: ArrayLike | None = None,
     progress: Progress = SILENT,
+    factors: int = 1,
 ) -> Structure:
     """Order the unknowns of a design matrix, of which only the stored entries count, zeros included.
 
     `groups` numbers the station of each unknown, from 0; without it each unknown stands alone. `coordinates` has a
     line for each group, in any number of dimensions, with NaN where a group has no place. The result serves every
-    design and weights that tie no further groups together.
+    design and weights that tie no further groups together. Raises `TooLarge` unless so many `factors` fit at once.
     """
     design = sparse.csr_matrix(design)
     labels = np.arange(design.shape[1]) if groups is None else np.asarray(groups, np.int64)
@@ -93,9 +94,8 @@ def analyse(
     rank = np.argsort(tree.order)
     first, second = rank[first], rank[second]
     beside = _BYTES_PER_ENTRY * design.nnz
-    return _lay_out(
-        tree, rank[group], np.minimum(first, second), np.maximum(first, second), beside, progress.part(0.7, 1)
-    )
+    edges = np.minimum(first, second), np.maximum(first, second)
+    return _lay_out(tree, rank[group], *edges, factors, beside, progress.part(0.7, 1))
 
 
 def _edges(design: sparse.csr_matrix, weights: Weights, group: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -121,7 +121,13 @@ def _borders(tree: Dissection, earlier: np.ndarray, later: np.ndarray) -> tuple[
 
 
 def _lay_out(
-    tree: Dissection, group: np.ndarray, earlier: np.ndarray, later: np.ndarray, beside: int, progress: Progress
+    tree: Dissection,
+    group: np.ndarray,
+    earlier: np.ndarray,
+    later: np.ndarray,
+    factors: int,
+    beside: int,
+    progress: Progress,
 ) -> Structure:
     """Expand the tree from groups, now numbered in the order of elimination, to unknowns. `beside` is in bytes."""
     size, sizes = len(group), np.bincount(group)
@@ -131,7 +137,7 @@ def _lay_out(
     own, border_sizes = np.diff(starts), np.bincount(node, sizes[bordering], len(tree.parent)).astype(np.int64)
     panels = offsets(own * (own + border_sizes))
     require_memory(
-        8 * int(panels[-1] + 3 * (own + border_sizes).max(initial=0) ** 2) + beside,
+        8 * int(factors * panels[-1] + 3 * (own + border_sizes).max(initial=0) ** 2) + beside,
         tr("Adjust the network in parts, or level by level."),
     )
     progress.advance(0.3)

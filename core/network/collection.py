@@ -67,8 +67,8 @@ class Collector:
         a_posteriori = self._settings.sigmas is Sigmas.A_POSTERIORI and np.isfinite(summary.sigma0)
         scale = summary.sigma0**2 if a_posteriori else 1.0
         self._levels.append(summary)
-        self._add_points(level, scale, progress)
-        self._add_rows(level, rejected, summary)
+        self._add_points(level, scale, progress.part(0, 0.5))
+        self._add_rows(level, rejected, summary, progress.part(0.5, 1))
         self._add_parameters(level, scale)
         self._add_components(level)
         self.taken[equations.rows] = True
@@ -117,12 +117,13 @@ class Collector:
         equations, cofactors, adjusted = level.problem.equations, level.state.assessed.cofactors, level.adjusted
         columns = np.where(adjusted, equations.unknowns.points, NONE)
         self.adjusted |= adjusted
-        self._covariance += scale * cofactors.blocks(columns)
+        axes = np.flatnonzero(adjusted.any(axis=0))
+        self._covariance[:, axes[:, None], axes] += scale * cofactors.blocks(columns[:, axes])
         chosen = equations.unknowns.by_point(level.problem.datum.chosen.astype(float)) > 0
         self._in_datum |= (chosen & self._network.points.datum).any(axis=1)
         if self._settings.relative_ellipses:
             start, end = equations.pairs[:, np.flatnonzero(adjusted[equations.pairs].any(axis=(0, 2)))]
-            axes, relative = np.flatnonzero(adjusted.any(axis=0)), np.zeros((len(start), 3, 3))
+            relative = np.zeros((len(start), 3, 3))
             progress.advance(0.1)
             relative[:, axes[:, None], axes] = cofactors.differences(columns[start][:, axes], columns[end][:, axes])
             self._lines.append((start, end, scale * relative))
@@ -131,12 +132,12 @@ class Collector:
             full *= scale
             self._full.append((np.flatnonzero(adjusted), full))
 
-    def _add_rows(self, level: SolvedLevel, rejected: Mask, summary: Summary) -> None:
+    def _add_rows(self, level: SolvedLevel, rejected: Mask, summary: Summary, progress: Progress) -> None:
         settings, state, rows, into = self._settings, level.state, level.problem.equations.rows, self._rows
         reliability, residuals = state.assessed.reliability, state.fit.residuals
         variances = state.fit.weights.variances * state.robust_factors
         w = np.where(rejected, outside_test(state.assessed, variances), state.assessed.w)
-        vector_test = self._vector_tests(level, rejected)
+        vector_test = self._vector_tests(level, rejected, progress)
         into.residual[rows] = residuals
         into.sd[rows] = np.sqrt(variances)
         into.w[rows] = w
@@ -156,13 +157,13 @@ class Collector:
             [rejected, suspect, ~reliability.checked], [Status.REJECTED, Status.SUSPECT, Status.UNCHECKED], Status.OK
         )
 
-    def _vector_tests(self, level: SolvedLevel, rejected: Mask) -> Floats:
+    def _vector_tests(self, level: SolvedLevel, rejected: Mask, progress: Progress) -> Floats:
         rows, tests = level.problem.equations.rows, np.full(len(rejected), np.nan)
         whole = whole_observations(self._network.observations, rows)
         triples = np.flatnonzero(whole[2:] == whole[:-2])[:, None] + np.arange(3)
         triples = triples[~rejected[triples].any(axis=1)]
         if len(triples) and not self._is_design:
-            found = lsq.block_tests(level.state.assessed.cofactors, level.state.fit.residuals, triples)
+            found = lsq.block_tests(level.state.assessed.cofactors, level.state.fit.residuals, triples, progress)
             equivalent = -special.ndtri(special.chdtrc(np.maximum(found.dof, 1), found.statistic) / 2)
             # Far out the probability underflows, and the two tests converge.
             tests[triples] = np.where(np.isinf(equivalent), np.sqrt(found.statistic), equivalent)[:, None]

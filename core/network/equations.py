@@ -79,8 +79,7 @@ class Equations:
         geometry = Geometry(frame or self.network.frame, estimate, self.pairs, progress)
         misclosures = np.empty(len(self.rows))
         partials, variables = [], []
-        for kind, own, batch in self.batches:
-            progress.check()
+        for kind, own, batch in progress.over(self.batches, every=1):
             term = kind.compute(geometry, batch)
             gap = batch.rows.value - term.value
             misclosures[own] = wrapped(gap) if kind.is_angle else gap

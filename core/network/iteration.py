@@ -89,12 +89,11 @@ def iterate(problem: Problem, here: Linearisation, weights: lsq.Weights, progres
     """It stops at once if the equations are singular where they start: `Fit.factor` then has further pins."""
     settings, equations = problem.settings, problem.equations
     factor, datum, strain, offset = None, None, 0.0, 0.0
-    for iteration in range(1, settings.max_iterations + 1):
-        share = progress.part(1 - 0.6 ** (iteration - 1), 1 - 0.6**iteration)
+    storage = np.empty(problem.structure.storage)
+    for iteration, share in enumerate(progress.rounds(settings.max_iterations, usual=1.5), 1):
         # A free datum's motions age with the factor, and act on all the corrections so far.
         if factor is None or strain > _SAME_GEOMETRY or strain * offset > settings.tolerance / 100:
-            factor = None  # frees its memory first
-            factor = lsq.factorise(problem.structure, here.design, weights, problem.pins, share.part(0, 0.7))
+            factor = lsq.factorise(problem.structure, here.design, weights, problem.pins, share.part(0, 0.7), storage)
             if len(factor.pinned) > len(problem.pins):
                 moving = np.where(loose_components(problem, factor).any(axis=1), np.inf, 0.0)
                 return Fit(here.estimate, factor, -here.misclosures, iteration - 1, moving, converged=False)
@@ -109,7 +108,7 @@ def iterate(problem: Problem, here: Linearisation, weights: lsq.Weights, progres
         moving = np.abs(equations.unknowns.by_point(step)).max(axis=1)
         if np.abs(step).max(initial=0.0) < settings.tolerance:
             return Fit(equations.updated(here.estimate, step), factor, residuals, iteration, moving, converged=True)
-        here, step_strain = _damped(problem, here, step, weights, share)
+        here, step_strain = _damped(problem, here, step, weights, share.part(0.8, 1))
         strain += step_strain
     return Fit(here.estimate, cast(lsq.Factor, factor), residuals, iteration, moving, converged=False)
 

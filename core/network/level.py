@@ -26,6 +26,8 @@ from .settings import Outliers, Settings
 from .weighting import Weighted, assessed, with_variance_components, without_blunders
 
 _COINCIDENT = 0.1 * MM
+_FACTORS_WHILE_REWEIGHTING = 4
+_SECONDS_PER_REWEIGHTED_ROW = 3e-5  # a rough guess, for the progress bar
 _CHEAP_TO_FACTOR = 20_000  # unknowns
 
 
@@ -59,7 +61,7 @@ class SolvedLevel:
 def solve_level(task: Task, progress: Progress) -> SolvedLevel | None:
     """None if no observation is left. The fit may not have converged."""
     used = task.used
-    share = 0.25 if _reweightings(task) else 0.6
+    share = 0.25 if _reweightings(task) else 0.7
     solving, rest = progress.part(0, share), progress.part(share, 1)
     while used.any():
         observed = task.network.observed_axes(used)
@@ -96,13 +98,16 @@ def _first_fit(task: Task, equations: Equations, datum: FreeDatum, progress: Pro
     """The fit, or where some unknowns are loose, a factor that pins them."""
     network, estimate = task.network, task.estimate
     sights, lengths = _sights(equations, estimate)
-    here = oriented(equations, estimate, progress)
+    progress.advance(0.02)
+    here = oriented(equations, estimate, progress.part(0.02, 0.08))
+    progress.advance(0.08)
     _refuse_incomputable(task, equations, here)
     weights = _weights(network, equations.rows, _sd(task, equations.rows, estimate))
     progress.advance(0.1)
     places = network.frame.cartesian(estimate.coordinates)
     places = np.vstack([places, np.full((len(network.groups), places.shape[1]), np.nan)])
-    structure = lsq.analyse(here.design, weights, equations.unknowns.station, places, progress.part(0.1, 0.25))
+    factors = _FACTORS_WHILE_REWEIGHTING if _reweightings(task) else 1
+    structure = lsq.analyse(here.design, weights, equations.unknowns.station, places, progress.part(0.1, 0.25), factors)
     problem = Problem(equations, task.settings, structure, datum, datum.pins, estimate, sights, lengths)
     fit = _fitted(task, problem, here, weights, progress.part(0.25, 1))
 
@@ -152,11 +157,12 @@ def _reweightings(task: Task) -> Sequence[Callable[[Problem, Weighted, Progress]
 
 def _weighted(task: Task, problem: Problem, fit: Fit, progress: Progress) -> Weighted:
     steps = _reweightings(task)
-    share = 1 / (2 * len(steps) + 1)
+    share = 0.1 if steps else 1.0
     first = assessed(problem, fit, progress.part(0, share))
     state = Weighted(first, first.reliability.redundancy, np.flatnonzero(task.gross[problem.equations.rows]))
-    for index, step in enumerate(steps):
-        state = step(problem, state, progress.part((2 * index + 1) * share, (2 * index + 3) * share))
+    rest = progress.part(share, 1).by_time(_SECONDS_PER_REWEIGHTED_ROW * len(steps) * len(fit.residuals))
+    for step in steps:
+        state = step(problem, state, rest)
     return state
 
 

@@ -139,7 +139,7 @@ def refitted(problem: Problem, estimate: Estimate, weights: lsq.Weights, progres
 
 def rounds(progress: Progress, most: int = _MOST_ROUNDS) -> Iterator[Progress]:
     """Shrinking shares of the bar, for a loop of unknown length."""
-    return (progress.part(index / (index + 2), (index + 1) / (index + 3)) for index in range(most))
+    return progress.rounds(most, usual=2)
 
 
 def scale_of_tests(settings: Settings, w: Floats, dof: int) -> float:

@@ -29,6 +29,7 @@ from .sections import read_benchmarks
 _SETTLED = 0.01 * MM  # well within the paper's 0.05 mm
 _MOST_ADJUSTMENTS = 8
 _MOST_ISLANDS_NAMED = 20
+_SECONDS_PER_SECTION = 5e-6  # to find the loops: a rough guess, for the progress bar
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,8 @@ def adjust_levelling(
     network = replace(network, notes=tuple(remarks.notes), warnings=tuple(remarks.warnings))
     adjustment, reduction = _settled(network, reduction, settings, progress.part(0.1, 0.7))
     heights = adjustment.points.coordinates[:, 2]
-    closures = reduction.closures_by_order(network, heights, levelling.tolerances, progress.part(0.7, 1.0))
+    search = progress.part(0.7, 1.0).by_time(_SECONDS_PER_SECTION * len(reduction.sections))
+    closures = reduction.closures_by_order(network, heights, levelling.tolerances, search)
     adjustment = replace(adjustment, warnings=(*adjustment.warnings, *failure_warnings(closures)))
     return Levelling(levelling, adjustment, reduction, closures, _origin_distances(reduction))
 
@@ -70,10 +72,9 @@ def adjust_levelling(
 def _settled(
     network: Network, reduction: Reduction, settings: Settings, progress: Progress
 ) -> tuple[Adjustment, Reduction]:
-    for count in range(_MOST_ADJUSTMENTS):
-        adjustment = adjust(
-            _corrected(network, reduction), settings, progress.part(1 - 0.5**count, 1 - 0.5 ** (count + 1))
-        )
+    is_corrected = bool(reduction.gravity_correction.any())
+    for share in progress.rounds(_MOST_ADJUSTMENTS, usual=1 if is_corrected else 0.1):
+        adjustment = adjust(_corrected(network, reduction), settings, share)
         heights = adjustment.points.coordinates[:, 2]
         renewed = reduction.with_heights(np.where(np.isnan(heights), reduction.heights, heights))
         change = renewed.gravity_correction - reduction.gravity_correction

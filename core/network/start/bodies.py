@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from ...arrays import Array, Floats, Ints
+from ...progress import SILENT, Progress
 from ...units import wrapped
 from .graphs import integrated, medians_at, parts, ranks, synchronised
 from .survey import DIRECTION, DISTANCE, FINEST, NORTH, Survey, joined
@@ -26,7 +27,7 @@ class Bodies:
     circle: Ints  # along whose zero that frame's north lies
 
 
-def linked(plane: Survey, firm: Array) -> Survey:
+def linked(plane: Survey, firm: Array, progress: Progress = SILENT) -> Survey:
     """The survey with one circle in place of all that common lines connect. `firm` places orient circles to north."""
     directions, distances = plane.of(DIRECTION), plane.of(DISTANCE)
     sight = firm[directions.end] - firm[directions.start]
@@ -44,13 +45,13 @@ def linked(plane: Survey, firm: Array) -> Survey:
         more = _common_targets(near, _lengths(near, distances), plane.circles)
         useful = needy[more[0]] | needy[more[1]]
         first, second, turn, sd = (np.append(old, new[useful]) for old, new in zip((first, second, turn, sd), more))
-    zero, part = synchronised(plane.circles, first, second, turn, _TOLERANCE * sd)
+    zero, part = synchronised(plane.circles, first, second, turn, _TOLERANCE * sd, progress)
     return joined(
         replace(directions, value=directions.value + zero[directions.circle], circle=part[directions.circle]), distances
     )
 
 
-def rigid_bodies(plane: Survey) -> Bodies:
+def rigid_bodies(plane: Survey, progress: Progress = SILENT) -> Bodies:
     directions = plane.of(DIRECTION)
     length = _lengths(directions, plane.of(DISTANCE))
     legs, length = directions.take(length > 0), length[length > 0]
@@ -61,7 +62,7 @@ def rigid_bodies(plane: Survey) -> Bodies:
     pinned = np.full((len(nodes), 2), np.nan)
     pinned[np.unique(body, return_index=True)[1]] = 0.0
     steps = length[:, None] * np.column_stack([np.cos(legs.value), np.sin(legs.value)])
-    place = integrated(start, end, steps, _TOLERANCE * legs.sd * length + 0.02, pinned) @ np.array([1, 1j])
+    place = integrated(start, end, steps, _TOLERANCE * legs.sd * length + 0.02, pinned, progress) @ np.array([1, 1j])
     order = np.argsort(body, kind="stable")
     return Bodies(body[order], nodes[order] & 0xFFFFFFFF, place[order], nodes[order] >> 32)
 

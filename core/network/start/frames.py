@@ -53,9 +53,11 @@ def located(plane: Survey, places: Array, firm: Mask | None, effort: Effort) -> 
     if not np.isnan(found).any() or np.isnan(found).all():
         return places
     effort.progress.check()
-    plane = without_repeats(plane if firm is None else linked(plane, np.where(firm[points], found, np.nan)))
+    plane = without_repeats(
+        plane if firm is None else linked(plane, np.where(firm[points], found, np.nan), effort.progress)
+    )
     effort.progress.check()
-    bodies = rigid_bodies(plane.of() if firm is None else plane)
+    bodies = rigid_bodies(plane.of() if firm is None else plane, effort.progress)
     found = grown(plane, bodies, found, True, effort, searches=False)
     # Frames come before the search, which is dearer, and again after whatever it has added.
     while missing := np.count_nonzero(np.isnan(found)):
@@ -69,7 +71,7 @@ def located(plane: Survey, places: Array, firm: Mask | None, effort: Effort) -> 
 
 def free_shape(plane: Survey, count: int, effort: Effort) -> Array:
     """The largest figure that the observations make by themselves, turned by its azimuths if it has any."""
-    plane = without_repeats(linked(plane, nowhere(count)))
+    plane = without_repeats(linked(plane, nowhere(count), effort.progress))
     best = _Frame(nowhere(count), False, False)
     for frame in _frames(plane, np.ones(count, dtype=bool), effort):
         best = max(best, frame, key=lambda each: (each.size > 2 and each.has_scale, each.size))
@@ -140,7 +142,7 @@ def _azimuth_of(plane: Survey, places: Array) -> float:
 
 def _frames(plane: Survey, wanted: Mask, effort: Effort) -> Iterator[_Frame]:
     """Local frames, each grown from a seed with a wanted point that no earlier frame of its sort has reached."""
-    bodies = rigid_bodies(plane)
+    bodies = rigid_bodies(plane, effort.progress)
     directions, distances = plane.of(DIRECTION), plane.of(DISTANCE)
     no_bodies = rigid_bodies(distances)
     sorts = (

@@ -11,6 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from ...arrays import Array, Floats, Ints
+from ...progress import SILENT, Progress
 
 _REWEIGHTINGS = 12
 _LEAST_WEIGHT = 1e-8  # keeps the equations regular
@@ -60,7 +61,9 @@ def factored(matrix: sparse.spmatrix) -> Any:
     return splu(matrix.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
 
 
-def integrated(start: Ints, end: Ints, steps: Floats, tolerance: Floats, pinned: Floats) -> Floats:
+def integrated(
+    start: Ints, end: Ints, steps: Floats, tolerance: Floats, pinned: Floats, progress: Progress = SILENT
+) -> Floats:
     """(n, k) values that differ by `steps` along the edges, and equal `pinned` where that is not NaN.
 
     Least squares keeps errors from piling up, and a step that misses by much more than its tolerance loses its weight.
@@ -82,11 +85,13 @@ def integrated(start: Ints, end: Ints, steps: Floats, tolerance: Floats, pinned:
         return values, np.linalg.norm(design @ values - targets, axis=1) / tolerance
 
     values = pinned.copy()
-    values[free] = origin + _reweighted(solve, len(targets))
+    values[free] = origin + _reweighted(solve, len(targets), progress)
     return values
 
 
-def synchronised(count: int, start: Ints, end: Ints, turns: Floats, tolerance: Floats) -> tuple[Floats, Ints]:
+def synchronised(
+    count: int, start: Ints, end: Ints, turns: Floats, tolerance: Floats, progress: Progress = SILENT
+) -> tuple[Floats, Ints]:
     """Angles that differ by `turns` along the edges, and each node's part, whose first node has the angle 0.
 
     As unit complex numbers the angles obey linear equations, with no whole turns to resolve.
@@ -104,7 +109,7 @@ def synchronised(count: int, start: Ints, end: Ints, turns: Floats, tolerance: F
         angles[free] = np.angle(_least_squares(design, targets, weights / tolerance)[:, 0])
         return angles, np.abs(np.exp(1j * (angles[end] - angles[start] - turns)) - 1) / tolerance
 
-    return _reweighted(solve, len(turns)), part
+    return _reweighted(solve, len(turns), progress), part
 
 
 def _incidence(count: int, start: Ints, end: Ints, factors: Array) -> sparse.csc_matrix:
@@ -119,12 +124,14 @@ def _least_squares(design: sparse.csc_matrix, targets: Array, weights: Floats) -
     return factored(weighted @ design).solve(weighted @ targets)
 
 
-def _reweighted(solve: Callable[[Floats], tuple[Floats, Floats]], edges: int) -> Floats:
+def _reweighted(solve: Callable[[Floats], tuple[Floats, Floats]], edges: int, progress: Progress) -> Floats:
     """Cauchy's weights, until the misses that `solve` returns stand still."""
     weights: Floats = np.ones(edges)
     before: Floats = np.zeros(edges)
     for _ in range(_REWEIGHTINGS):
+        progress.check()
         values, misses = solve(weights)
+        progress.check()
         scale = max(1.0, 3 * float(np.median(misses)))
         if np.abs(misses - before).max() < scale:
             break

@@ -18,6 +18,7 @@ from .spatial import completed
 from .survey import Survey, as_complex, misclosures
 
 _MOST_PASSES = 6
+_SECONDS_PER_VALUE = 1e-5  # a rough guess, for the progress bar
 _SMALL = 10_000.0  # m: a network of this radius needs no reductions
 _SETTLED = 500.0  # m
 _PRECISE = 0.2  # m, the sd of an observed position
@@ -61,7 +62,8 @@ def place(network: Network, progress: Progress = SILENT, is_trial: bool = False)
 
 
 def _from_known(network: Network, known: Floats, firm: Mask, credit: float, progress: Progress) -> Placement:
-    known = _with_vectors(network, known)
+    progress = progress.by_time(_SECONDS_PER_VALUE * len(network.observations))
+    known = _with_vectors(network, known, progress)
     chart = Chart.about(network.frame, known)
     given = flat = chart.flat(known)
     survey = flattened(network, chart, given)
@@ -70,7 +72,7 @@ def _from_known(network: Network, known: Floats, firm: Mask, credit: float, prog
 
     # The reductions to the chart depend on the places, so a large network takes several passes.
     for done in range(_MOST_PASSES):
-        effort = Effort(progress.part(1 - 0.5**done, 1 - 0.5 ** (done + 1)), credit)
+        effort = Effort(progress, credit)
         before, flat = flat, completed(survey, given, firm, effort)
         if network.frame.crs.is_local or _moved(before, flat) < (_SETTLED if done else _SMALL):
             break
@@ -107,7 +109,7 @@ def _with_positions(network: Network, coordinates: Floats, chosen: Mask) -> Floa
     return coordinates
 
 
-def _with_vectors(network: Network, coordinates: Floats) -> Floats:
+def _with_vectors(network: Network, coordinates: Floats, progress: Progress) -> Floats:
     """Vectors add up exactly in Cartesian coordinates, however long they are."""
     observations, frame, geoid = network.observations, network.frame, network.points.geoid
     rows, components = triples(observations, "dx")
@@ -119,7 +121,7 @@ def _with_vectors(network: Network, coordinates: Floats) -> Floats:
     pinned[np.isnan(coordinates).any(axis=1)] = np.nan
     # The tolerance covers antenna heights, which are left to the adjustment.
     tolerance = 10.0 + 1e-4 * np.linalg.norm(components, axis=1)
-    found = integrated(observations.start[rows], observations.end[rows], components, tolerance, pinned)
+    found = integrated(observations.start[rows], observations.end[rows], components, tolerance, pinned, progress)
     return np.where(np.isnan(coordinates), _from_cartesian(network, found, geoid), coordinates)
 
 

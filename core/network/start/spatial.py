@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...arrays import Floats, Ints, Mask
+from ...progress import SILENT, Progress
 from .frames import free_shape, located
 from .graphs import integrated, medians_at, parts
 from .search import BRIEF, Effort, searched
@@ -87,7 +88,7 @@ def _attempt(survey: Survey, given: Floats, firm: Mask | None, effort: Effort) -
             shape += (places - shape)[anchors].sum()
             places = np.where(np.isnan(places), shape, places)
         coordinates[:, :2] = as_coordinates(located(plane, places, firm, effort))[:, :2]
-        coordinates[:, 2] = _heights(_rises(survey, coordinates), coordinates[:, 2])
+        coordinates[:, 2] = _heights(_rises(survey, coordinates), coordinates[:, 2], effort.progress)
         if not is_spatial:
             break
         if np.count_nonzero(np.isnan(coordinates) & reached) == missing:
@@ -122,8 +123,8 @@ def _rises(survey: Survey, coordinates: Floats) -> Survey:
     return joined(survey.of(RISE), derived)
 
 
-def _heights(rises: Survey, known: Floats) -> Floats:
-    return integrated(rises.start, rises.end, rises.value[:, None], 10 * rises.sd, known[:, None])[:, 0]
+def _heights(rises: Survey, known: Floats, progress: Progress = SILENT) -> Floats:
+    return integrated(rises.start, rises.end, rises.value[:, None], 10 * rises.sd, known[:, None], progress)[:, 0]
 
 
 def _relative_heights(survey: Survey, coordinates: Floats) -> tuple[Floats, Ints]:

@@ -32,7 +32,7 @@ def grown(
     wave_of, wave = np.zeros(len(places), dtype=int), 0
     failed: set[bytes] = set()
     while (missing := np.isnan(places) & reached).any():
-        effort.progress.advance(1 - missing.mean())
+        effort.progress.check()
         zero = _zeros(directions, places, plane.circles, has_north)
         if _attach(plane, bodies, places, zero):
             continue
