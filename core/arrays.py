@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -13,8 +15,16 @@ Mask = NDArray[np.bool_]
 Texts = NDArray[Any]  # dtype object, each cell a str
 Array = NDArray[Any]
 
+CELLS_AT_ONCE = 30_000  # in one call on Python objects, during which no other thread can run
+
 
 def ranges(starts: Ints, counts: Ints) -> Ints:
     """`arange(start, start + count)` for each pair, joined."""
     ends = np.cumsum(counts, dtype=np.int64)
     return np.repeat(starts - ends + counts, counts) + np.arange(ends[-1] if len(ends) else 0)
+
+
+def cells_in(column: Array) -> Iterator[Any]:
+    """As `tolist`, but in batches, between which other threads get their turn."""
+    starts = range(0, len(column), CELLS_AT_ONCE)
+    return chain.from_iterable(column[start : start + CELLS_AT_ONCE].tolist() for start in starts)

@@ -1,11 +1,13 @@
-"""Refusal of work that cannot fit in memory, before it starts."""
+"""Refusal of work that cannot fit in memory, before it starts, and care for Python's collector."""
 
 from __future__ import annotations
 
 import ctypes
+import gc
 import os
 import sys
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from .errors import TooLarge
@@ -35,6 +37,18 @@ def require_memory(size: float, remedy: str) -> None:
             limit=f"{limit / 1e9:.1f}",
         )
         raise TooLarge(f"{cause} {remedy}", int(size))
+
+
+@contextmanager
+def without_collector() -> Iterator[None]:
+    """For making millions of objects that form no cycles. Each look at them would halt all threads for a second."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 def _physical_memory() -> int:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from . import cells
-from .arrays import Array, Floats, Ints, Mask, Texts
+from .arrays import CELLS_AT_ONCE, Array, Floats, Ints, Mask, Texts
 from .columns import IN_METRES, find_column, stated_unit
 from .errors import InputError, listed
 from .i18n import tr
@@ -191,10 +191,13 @@ class Table:
 
 
 def map_distinct(convert: Callable[..., object], column: Array, dtype: type) -> Array:
-    """`convert` applied to a column, once for each distinct cell."""
+    """`convert` applied to a column, once for each distinct cell of a batch."""
     if column.dtype != object:
         distinct, inverse = np.unique(column, return_inverse=True)
         return np.array([convert(cell) for cell in distinct.tolist()], dtype=dtype)[inverse]
+    if len(column) > CELLS_AT_ONCE:
+        batches = np.split(column, range(CELLS_AT_ONCE, len(column), CELLS_AT_ONCE))
+        return np.concatenate([map_distinct(convert, batch, dtype) for batch in batches])
     values = column.tolist()
     # In the order of the rows, which unlike that of a set is kind to the cache.
     distinct_cells = dict.fromkeys(values)

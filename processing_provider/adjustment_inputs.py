@@ -14,7 +14,7 @@ from .parameters import Parameters
 
 _SECOND = None  # as a unit: ″ or cc, whichever ANGLE_UNIT implies
 _PERCENT = 0.01
-READ, SOLVED = 0.1, 0.65  # shares of the progress bar
+READ, SOLVED = 0.1, 0.75  # shares of the progress bar
 
 
 @dataclass(frozen=True)

@@ -18,8 +18,8 @@ from ..core.errors import Cancelled
 
 Result = TypeVar("Result")
 
-_POLL = 0.1  # s
-_GRACE = 0.6  # s, for cancelled work to end by itself
+_POLL = 0.05  # s
+_GRACE = 0.25  # s, for cancelled work to end by itself
 
 
 class Host:

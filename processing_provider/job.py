@@ -222,7 +222,7 @@ class Job:
         return Progress(is_cancelled=self._host.is_cancelled)
 
     def _show_progress(self, fraction: float) -> None:
-        if fraction - self._shown >= 0.002:
+        if fraction - self._shown >= 0.001:
             self._shown = fraction
             self.call(self.feedback.setProgress, 100 * fraction)
 

@@ -47,7 +47,7 @@ _STALE_ENDINGS = ("-wal", "-shm", ".aux.xml")
 _STALE_SHAPEFILE_SUFFIXES = (".qix", ".prj", ".qpj", ".sbn", ".sbx")
 _QUICK_TO_CLOSE = 20_000  # features
 _PATIENCE = 0.1  # s
-_USUAL_FINISH = 10.0  # s, in which the bar covers half of what is left
+_USUAL_FINISH = 5.0  # s; GDAL does not tell how far an index is
 _CLOSING_SHARE, _JOINING_SHARE = 0.03, 0.15
 
 
@@ -153,7 +153,7 @@ class Outputs:
             output.close()
         joins = any(output.table for output in self._opened)
         finishing = [output.finishing for output in self._opened if output.finishing]
-        _wait_for(finishing, progress.part(0, 0.2 if joins else 1), lambda: 0.0)
+        _wait_for(finishing, progress.part(0, 0.2 if joins else 1).by_time(_USUAL_FINISH))
         for target in dict.fromkeys(output.target for output in self._opened if output.table and output.target):
             self._start_joining(target)
         joinings = [joining for joining, _ in self._joinings]
@@ -276,11 +276,9 @@ def _in_background(work: Callable[[], None]) -> Future[None]:
     return outcome
 
 
-def _wait_for(outcomes: list[Future[None]], progress: Progress, done: Callable[[], float]) -> None:
-    """`done` is the share that is known to be done. GDAL does not tell how far an index is, so the bar also creeps."""
-    start = time.monotonic()
+def _wait_for(outcomes: list[Future[None]], progress: Progress, done: Callable[[], float] = lambda: 0.0) -> None:
     while wait(outcomes, _PATIENCE).not_done:
-        progress.advance(1 - (1 - done()) / (1 + (time.monotonic() - start) / _USUAL_FINISH))
+        progress.advance(done())
     for outcome in outcomes:
         outcome.result()
 

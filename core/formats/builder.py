@@ -12,6 +12,7 @@ import numpy as np
 from ..arrays import Array, Floats
 from ..errors import listed
 from ..i18n import tr
+from ..progress import SILENT, Progress
 from ..table import Table
 from ..units import ARCSECOND, MM, AngleUnit
 from .imported import ImportedNetwork, ImportedTable
@@ -100,9 +101,11 @@ class NetworkBuilder:
     def skip(self, line: int, record: str) -> None:
         self.warn(line, tr("'{record}' is not supported, and was left out.", record=record[:40]))
 
-    def finish(self, unit: AngleUnit, settings: Mapping[str, object], crs: str = "") -> ImportedNetwork:
+    def finish(
+        self, unit: AngleUnit, settings: Mapping[str, object], crs: str = "", progress: Progress = SILENT
+    ) -> ImportedNetwork:
         points = _columns(self._listed or self.points.values(), _POINT_ORDER) or {"id": np.array([], dtype=object)}
-        observations = _columns(self.observations, _OBSERVATION_ORDER)
+        observations = _columns(self.observations, _OBSERVATION_ORDER, progress)
         for name, values in points.items():
             points[name] = _in_table_units(name, values, unit)
         for name, values in observations.items():
@@ -150,17 +153,17 @@ def angles_in(angles: Floats, unit: AngleUnit) -> Floats:
     return np.round(unit.from_radians(angles), _DECIMALS)
 
 
-def _columns(rows: Iterable[Row], order: Sequence[str]) -> dict[str, Array]:
+def _columns(rows: Iterable[Row], order: Sequence[str], progress: Progress = SILENT) -> dict[str, Array]:
     rows = list(rows)
     samples: Row = {}
-    for row in rows:
+    for row in progress.part(0, 0.2).over(rows):
         samples.update(row)
     names = [name for name in order if name in samples] + [name for name in samples if name not in order]
     return {
         name: np.array([row.get(name, "") for row in rows], dtype=object)
         if isinstance(samples[name], str)
         else np.array([row.get(name, math.nan) for row in rows])
-        for name in names
+        for name in progress.part(0.2, 1).over(names, every=1)
     }
 
 

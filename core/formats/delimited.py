@@ -10,7 +10,7 @@ from itertools import compress, repeat
 import numpy as np
 
 from .. import limits
-from ..arrays import Ints
+from ..arrays import CELLS_AT_ONCE, Ints
 from ..cells import parse_number
 from ..errors import InputError
 from ..i18n import tr
@@ -42,15 +42,24 @@ def split_rows(lines: list[str], header: Header, name: str, progress: Progress) 
     kept = [line[:1] not in _FILLER_STARTS or not _is_no_row(line, header) for line in body]
     numbers = np.flatnonzero(kept) + header.index + 2
     body = list(compress(body, kept))
-    joined = header.separator.join(body)
-    if '"' not in joined and set(map(str.count, body, repeat(header.separator))) == {width - 1}:
-        progress.advance(0.3)
-        flat = joined.split(header.separator)
-        # Runs of spaces that line up a table are not empty cells.
-        if header.separator != SPACES or _single_spaces(lines[header.index]):
-            return Cells(flat, numbers)
+    # Runs of spaces that line up a table are not empty cells.
+    is_plain = header.separator != SPACES or _single_spaces(lines[header.index])
+    if is_plain and (flat := _plain_cells(body, header.separator, width, progress.part(0.2, 1))):
+        return Cells(flat, numbers)
     read = _spaced_rows if header.separator == SPACES else _quoted_rows
     return _gathered(read(progress.part(0.3, 1).over(body), numbers.tolist(), header, name), width, name)
+
+
+def _plain_cells(body: list[str], separator: str, width: int, progress: Progress) -> list[str]:
+    """The fast way, where nothing is quoted and each row is whole. Else it gives no cells."""
+    flat: list[str] = []
+    for start in progress.over(range(0, len(body), CELLS_AT_ONCE), every=1):
+        batch = body[start : start + CELLS_AT_ONCE]
+        joined = separator.join(batch)
+        if '"' in joined or set(map(str.count, batch, repeat(separator))) != {width - 1}:
+            return []
+        flat += joined.split(separator)
+    return flat
 
 
 def _single_spaces(line: str) -> bool:

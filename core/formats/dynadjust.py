@@ -142,8 +142,8 @@ def build_network(
     for line, record in files[-1].unsupported:
         builder.built.skip(line, record)
     builder.add_plumb_lines(plumb_lines)
-    builder.add_measurements(progress.over(files[-1].measurements))
-    found = builder.built.finish(unit, {"MODEL": 3, "SIGMAS": 1, "REFRACTION": 0}, own)
+    builder.add_measurements(progress.part(0, 0.85).over(files[-1].measurements))
+    found = builder.built.finish(unit, {"MODEL": 3, "SIGMAS": 1, "REFRACTION": 0}, own, progress.part(0.85, 1))
     return replace(found, warnings=(*builder.warnings, *found.warnings))
 
 

@@ -13,7 +13,7 @@ from ..units import AngleUnit
 from . import dna, dynaml
 from .dynadjust import Contents, build_network
 from .imported import ImportedNetwork
-from .safe_xml import parse_xml, root_tag
+from .safe_xml import root_tag, stream_xml
 from .text import HEAD_LENGTH, read_text
 
 _ROLE = re.compile(r"(.*)(stn|msr)", re.IGNORECASE)
@@ -57,7 +57,8 @@ def _contents(text: str, name: str, progress: Progress) -> Contents:
         return dna.read_dna(text, name, progress)
     if not is_dynadjust(text[:HEAD_LENGTH]):
         raise InputError(tr("{file} is no DNA or DynaML file. Check that it is the right file.", file=name))
-    return dynaml.read_dynaml(parse_xml(text, name, progress.part(0, 0.7)), progress.part(0.7, 1))
+    root, children = stream_xml(text, name, progress)
+    return dynaml.read_dynaml(root, children=children)
 
 
 def _project(name: str) -> str:

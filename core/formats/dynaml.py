@@ -22,9 +22,10 @@ VARIANCES = {f"Sigma{'XYZ'[i]}{'XYZ'[j]}": (i, j) for i in range(3) for j in ran
 COVARIANCES = {f"m{i + 1}{j + 1}": (i, j) for i in range(3) for j in range(3)}
 
 
-def read_dynaml(root: Element, progress: Progress = SILENT) -> Contents:
+def read_dynaml(root: Element, progress: Progress = SILENT, children: Iterator[Element] | None = None) -> Contents:
+    """`children` are those of a root that is streamed."""
     contents = Contents(root.file, root.attributes.get("referenceframe", "").strip())
-    for element in progress.over(root.children):
+    for element in children or progress.over(root.children):
         letter = element.require("Type").upper() if element.tag == "DnaMeasurement" else ""
         if element.tag == "DnaStation":
             contents.stations.append(_station(element))

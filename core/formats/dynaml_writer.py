@@ -34,13 +34,13 @@ class DynamlWriter(Writer):
         if self.network.crs.is_projected and re.fullmatch(CRS_CODE, self.network.crs.text):
             yield f"<!-- {CRS_MARK}{self.network.crs.text} -->"
         yield f'<DnaXmlFormat type="Combined File" referenceframe="{xml_text(self._frame())}">'
-        for point in progress.part(0, 0.2).over(self.network.points):
+        for point in progress.part(0, 0.1).over(self.network.points):
             yield from _nested("DnaStation", self._station(point))
         clusters = self.network.clusters(
-            lambda whole: _FAMILIES.get(tuple(each.kind for each in whole), ""), self.warnings
+            lambda whole: _FAMILIES.get(tuple(each.kind for each in whole), ""), self.warnings, progress.part(0.1, 0.25)
         )
         lost = []
-        for cluster in progress.part(0.3, 1).over(clusters):
+        for cluster in progress.part(0.25, 1).over(clusters):
             measurements = list(self._measurements(cluster))
             if not measurements:
                 lost += cluster.values

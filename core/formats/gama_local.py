@@ -11,7 +11,7 @@ from ..units import MM, AngleUnit
 from .builder import ANGLES, VECTOR, NetworkBuilder, Row
 from .gama import Value, angle_of, band_cells, covary, switch_off
 from .imported import CRS_MARK, ImportedNetwork
-from .safe_xml import Element
+from .safe_xml import Element, drained
 from .text import number
 
 # Element → our column, and the attribute of <points-observations> that holds its default standard deviation.
@@ -37,17 +37,21 @@ _STATUS = ("", "xy", "z", "xyz", "XY", "Z", "XYZ", "XYz", "xyZ")
 _NEEDS = {"slope_distance": ("xy", "z"), "zenith": ("z",), "dh": ("z",), "dz": ("z",), "position_height": ("z",)}
 
 
-def read_gama_local(root: Element, unit: AngleUnit, progress: Progress = SILENT) -> ImportedNetwork:
+def read_gama_local(
+    root: Element, unit: AngleUnit, progress: Progress = SILENT, drain: bool = False
+) -> ImportedNetwork:
+    """With `drain`, it takes the points and observations out of the tree as it reads them."""
     network = root.required_child("network")
     reader = _Reader(network)
     for other in root.children:
         if other is not network:
             reader.built.skip(other.line, other.tag)
-    reader.read(network, progress)
+    reader.read(network, progress.part(0, 0.85), drain)
     a_priori = reader.parameters.choice("sigma-act", "aposteriori", "apriori") == "apriori"
     settings = {"MODEL": 1, "DISTANCES": 3, "SIGMAS": int(a_priori), "CURVATURE": False, "REFRACTION": 0}
     description = network.get("description")
-    return reader.built.finish(unit, settings, description[len(CRS_MARK) :] if description.startswith(CRS_MARK) else "")
+    crs = description[len(CRS_MARK) :] if description.startswith(CRS_MARK) else ""
+    return reader.built.finish(unit, settings, crs, progress.part(0.85, 1))
 
 
 class _Reader:
@@ -64,14 +68,14 @@ class _Reader:
         if self.turn < 0:
             self.built.notes.append(tr("The file's anticlockwise angles were made clockwise."))
 
-    def read(self, network: Element, progress: Progress) -> None:
+    def read(self, network: Element, progress: Progress, drain: bool) -> None:
         for part in network.children:
             if part.tag == "points-observations":
                 self.defaults = part
-                self._read_part(part, progress)
+                self._read_part(drained(part.children if drain else part.children.copy(), progress.part(0, 0.8)))
             elif part.tag not in ("description", "parameters"):
                 self.built.skip(part.line, part.tag)
-        self._switch_off_passive()
+        self._switch_off_passive(progress.part(0.8, 1))
         self._hold_sighted_places()
         if self.parameters.get("latitude") or self.parameters.get("ellipsoid"):
             self.built.skip(self.parameters.line, "latitude, ellipsoid")
@@ -80,8 +84,8 @@ class _Reader:
                 letters = "en" * (roles.get("xy") == role) + "h" * (roles.get("z") == role)
                 self.built.point(point_id)[role] = letters
 
-    def _read_part(self, part: Element, progress: Progress) -> None:
-        for element in progress.over(part.children):
+    def _read_part(self, elements: Iterator[Element]) -> None:
+        for element in elements:
             if element.tag == "point":
                 self._point(element)
             elif element.tag in _CLUSTERS:
@@ -198,8 +202,8 @@ class _Reader:
                 row[f"position_{component}"] = coordinates[component]
                 yield Value(row, f"position_{component}", sign * MM)
 
-    def _switch_off_passive(self) -> None:
-        for row, kind, _ in self.values:
+    def _switch_off_passive(self, progress: Progress) -> None:
+        for row, kind, _ in progress.over(self.values):
             ends = [row[end] for end in ("from", "to", "back") if row.get(end)]
             if any(part not in self.roles.get(end, ()) for end in ends for part in _NEEDS.get(kind, ("xy",))):
                 switch_off(self.built, row)

@@ -39,8 +39,8 @@ class GamaLocalWriter(Writer):
             yield f"<description>{CRS_MARK}{xml_text(' '.join(network.crs.text.split()))}</description>"
         yield '<parameters sigma-apr="1" sigma-act="aposteriori"/>'
         yield "<points-observations>"
-        yield from map(self._point, progress.part(0, 0.2).over(network.points))
-        yield from self._clusters(progress.part(0.3, 1))
+        yield from map(self._point, progress.part(0, 0.1).over(network.points))
+        yield from self._clusters(progress.part(0.1, 1))
         # An observed coordinate overwrites the given one, so those points are stated again.
         observed = {value.start for value in network.values if value.kind in LOCAL_POSITION}
         yield from (self._point(point) for point in network.points if point.id in observed)
@@ -68,10 +68,10 @@ class GamaLocalWriter(Writer):
         return _element("point", {"id": point.id, **attributes, "fix": fix, "adj": adj})
 
     def _clusters(self, progress: Progress) -> Iterator[str]:
-        clusters = self.network.clusters(self._family, self.warnings)
+        clusters = self.network.clusters(self._family, self.warnings, progress.part(0, 0.15))
         used = [cluster for cluster in clusters if any(value.use for value in cluster.values)]
         self.warnings += left_out([value for cluster in used if not cluster.family for value in cluster.values])
-        for cluster in progress.over(_gathered([cluster for cluster in used if cluster.family])):
+        for cluster in progress.part(0.2, 1).over(_gathered([cluster for cluster in used if cluster.family])):
             station = next((value.start for value in cluster.values if value.kind == "direction"), "")
             yield _element(cluster.family, {"from": station}).replace("/>", ">")
             order = sorted(

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from itertools import chain
 from pathlib import Path
 
@@ -15,6 +17,7 @@ from ..files import read_bytes
 from ..geodesy.crs import Crs
 from ..geodesy.positions import Positions, read_positions
 from ..i18n import tr
+from ..memory import without_collector
 from ..progress import SILENT, Progress
 from ..shapes import Shapes
 from ..table import Table, map_distinct
@@ -30,11 +33,15 @@ from .sinex import is_sinex, read_sinex
 from .tables import encoding_notes, read_texts
 from .text import HEAD_LENGTH
 
-_XML_READERS = {"gama-local": read_gama_local, "gama-xml": read_gama_local, "gnu-gama-data": read_gama_g3}
+_XML_READERS: dict[str, Callable[..., ImportedNetwork]] = {
+    **dict.fromkeys(("gama-local", "gama-xml"), partial(read_gama_local, drain=True)),
+    "gnu-gama-data": read_gama_g3,
+}
 _EMPTY_OBSERVATIONS = {"row_id": int, "from": object, "to": object, "use": int}
 _EMPTY_COVARIANCES = {"first": int, "first_kind": object, "second": int, "second_kind": object, "covariance": float}
 
 
+@without_collector()
 def import_network(
     path: str | Path,
     unit: AngleUnit = AngleUnit.DEGREES,
@@ -47,14 +54,14 @@ def import_network(
     `crs` is that of the file's coordinates. It takes the place of one that the file names.
     """
     content = read_bytes(path)
-    found = _recognised(Path(path), content, unit, encoding, crs, progress.part(0, 0.6))
+    found = _recognised(Path(path), content, unit, encoding, crs, progress.part(0, 0.9))
     found = replace(found, notes=(*encoding_notes(content, Path(path).name, encoding), *found.notes))
     if not (len(found.points) or len(found.observations) or len(found.covariances)):
         empty = tr("{file} holds no points and no observations. Check that it is the right file.", file=Path(path).name)
         raise InputError(" ".join((empty, *found.warnings[:3])))
     found = _with_crs(found, crs)
     points = _with_new_points(found.points, found.observations)
-    progress.advance(0.8)
+    progress.advance(0.92)
     positions = read_positions(points)
     _refuse_half_turn(points, positions, found.observations)
     stored, drawn = positions.crs.to_stored(positions.horizontal), positions.crs.drawable.text
@@ -62,7 +69,9 @@ def import_network(
     return replace(
         found,
         points=replace(points, columns=point_columns(points, positions), shapes=Shapes.points(stored), crs=drawn),
-        observations=replace(observations, shapes=_lines(observations, points, stored), crs=drawn),
+        observations=replace(
+            observations, shapes=_lines(observations, points, stored, progress.part(0.94, 1)), crs=drawn
+        ),
         covariances=_or_empty(found.covariances, _EMPTY_COVARIANCES),
         warnings=(*found.warnings, *positions.warnings),
     )
@@ -77,14 +86,14 @@ def _recognised(
     if is_dynadjust(head):
         return read_dynadjust(path, text, unit, encoding, crs, progress)
     if root_tag(head):
-        root = parse_xml(text, path.name, progress.part(0, 0.5))
+        root = parse_xml(text, path.name, progress.part(0, 0.25))
         if root.tag not in _XML_READERS:
             cause = tr(
                 "<{element}> is none of gama-local, gama-g3 and DynaML. Check that it is the right file.",
                 element=root.tag[:40],
             )
             raise root.fault(cause)
-        return _XML_READERS[root.tag](root, unit, progress.part(0.5, 1))
+        return _XML_READERS[root.tag](root, unit, progress.part(0.25, 1))
     if is_sinex(head):
         return read_sinex(text, path.name, unit, progress)
     if is_gsi(head):
@@ -141,11 +150,12 @@ def point_columns(points: Table, positions: Positions) -> dict[str, Array]:
     return columns
 
 
-def _lines(observations: Table, points: Table, stored: Floats) -> Shapes:
+def _lines(observations: Table, points: Table, stored: Floats, progress: Progress) -> Shapes:
     """From `from` to `to`, where both have coordinates."""
     rows = {name: row for row, name in enumerate(points.ids().tolist()) if name}
     places = np.vstack([stored, [np.nan, np.nan]])
-    ends = [map_distinct(lambda name: rows.get(name, -1), observations.ids(end), int) for end in ("from", "to")]
+    named = map(observations.ids, progress.over(("from", "to"), every=1))
+    ends = [map_distinct(lambda name: rows.get(name, -1), ids, int) for ids in named]
     return Shapes.lines(places[np.column_stack(ends)])
 
 

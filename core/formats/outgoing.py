@@ -6,12 +6,14 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from html import escape
+from itertools import islice
 from typing import NamedTuple
 
+from ..arrays import CELLS_AT_ONCE
 from ..errors import InputError, listed
 from ..geodesy.crs import Crs
 from ..i18n import tr
-from ..progress import Progress
+from ..progress import SILENT, Progress
 
 Flags = Sequence[bool]  # east, north, height
 _NOT_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -62,20 +64,23 @@ class OutgoingNetwork:
     values: list[Value]
     correlations: list[tuple[int, int, float]]  # two indices into `values`, and their coefficient
 
-    def clusters(self, family_of: Callable[[list[Value]], str], warnings: list[str]) -> list[Cluster]:
+    def clusters(
+        self, family_of: Callable[[list[Value]], str], warnings: list[str], progress: Progress = SILENT
+    ) -> list[Cluster]:
         """Each whole, joined with those of its family that it is correlated with.
 
         `family_of` gives "" for a whole that must stand alone. No cluster has two sets of directions.
         """
         members: dict[int, list[int]] = {}
-        for index, value in enumerate(self.values):
+        for index, value in enumerate(progress.part(0, 0.2).over(self.values)):
             members.setdefault(value.whole, []).append(index)
-        families = {whole: family_of([self.values[index] for index in each]) for whole, each in members.items()}
-        owner, kept, lost = self._joined(members, families)
+        wholes = progress.part(0.2, 0.4).over(list(members))
+        families = {whole: family_of([self.values[index] for index in members[whole]]) for whole in wholes}
+        owner, kept, lost = self._joined(members, families, progress.part(0.4, 0.6))
         if lost:
             warnings.append(tr("The format cannot hold some covariances of these rows: {rows}.", rows=places(lost)))
         clusters, position = {}, {}
-        for whole, indices in sorted(members.items(), key=lambda entry: min(entry[1])):
+        for whole, indices in progress.part(0.6, 1).over(sorted(members.items(), key=lambda entry: min(entry[1]))):
             indices.sort(key=lambda index: (self.values[index].whole, index))
             clusters[whole] = Cluster(families[whole], [self.values[index] for index in indices])
             position.update({index: place for place, index in enumerate(indices)})
@@ -85,13 +90,13 @@ class OutgoingNetwork:
         return list(clusters.values())
 
     def _joined(
-        self, members: dict[int, list[int]], families: dict[int, str]
+        self, members: dict[int, list[int]], families: dict[int, str], progress: Progress
     ) -> tuple[list[int], list[tuple[int, int, float]], list[Value]]:
         """Merge `members` in place. Gives each value's cluster, the pairs that are kept, and the values of the rest."""
         owner = [value.whole for value in self.values]
         oriented = {value.whole for value in self.values if value.kind == "direction"}
         kept, lost = [], []
-        for first, second, coefficient in self.correlations:
+        for first, second, coefficient in progress.over(self.correlations):
             small, large = sorted((owner[first], owner[second]), key=lambda whole: len(members[whole]))
             if (
                 not families[small]
@@ -121,7 +126,9 @@ class Writer:
 
     def written(self, progress: Progress) -> tuple[str, list[str]]:
         """The file and the warnings."""
-        return "\n".join(self.lines(progress)) + "\n", self.warnings
+        lines = self.lines(progress)
+        batches = iter(lambda: list(islice(lines, CELLS_AT_ONCE)), [])
+        return "".join("\n".join(batch) + "\n" for batch in batches), self.warnings
 
 
 def places(values: Sequence[Value]) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
 from xml.parsers import expat
 
 from .. import limits
@@ -96,6 +97,32 @@ def root_tag(head: str) -> str:
 
 def parse_xml(text: str, name: str, progress: Progress = SILENT) -> Element:
     """The root element of a document."""
+    *_, root = _growing(text, name, progress)
+    return root
+
+
+def stream_xml(text: str, name: str, progress: Progress = SILENT) -> tuple[Element, Iterator[Element]]:
+    """The root element, and its children one by one. The root does not keep them, so a long document stays small."""
+    stages = _growing(text, name, progress)
+    root = next(stages)
+
+    def children() -> Iterator[Element]:
+        for _ in stages:
+            whole, root.children = root.children[:-1], root.children[-1:]
+            yield from whole
+        yield from root.children
+
+    return root, children()
+
+
+def drained(children: list[Element], progress: Progress) -> Iterator[Element]:
+    """Each is taken out of the list. Freeing a million elements at once would halt all threads for a second."""
+    children.reverse()
+    return (children.pop() for _ in progress.over(range(len(children))))
+
+
+def _growing(text: str, name: str, progress: Progress) -> Iterator[Element]:
+    """The root element, again after each piece of the text."""
     if text.count("<") - text.count("</") > limits.MAX_XML_ELEMENTS:
         raise InputError(
             tr(
@@ -111,11 +138,14 @@ def parse_xml(text: str, name: str, progress: Progress = SILENT) -> Element:
         for start in range(0, len(body), _CHUNK):
             progress.advance(start / len(body))
             tree.parser.Parse(body[start : start + _CHUNK], False)
+            yield from tree.open[0].children
         tree.parser.Parse("", True)
     except (expat.ExpatError, UnicodeError):
         cause = expat.ErrorString(tree.parser.ErrorCode)
         raise tree.fault(tr("The XML is damaged ({cause}). Correct it, or export it again.", cause=cause)) from None
-    return tree.open[0].children[0]
+    finally:
+        top = tree.release()
+    yield from top.children
 
 
 class _Tree:
@@ -154,6 +184,11 @@ class _Tree:
         element, texts = self.open.pop(), self.texts.pop()
         if not element.children:
             element.raw_text = "".join(texts)
+
+    def release(self) -> Element:
+        """The parser and its handlers form a cycle, which must not keep the elements alive."""
+        top, self.open = self.open[0], []
+        return top
 
     def refuse_entity(self, entity: str, *_details: object) -> None:
         raise self.fault(

@@ -22,6 +22,8 @@ from .network import Network
 from .reading.remarks import Remarks
 from .settings import Settings
 
+_SECONDS_PER_VALUE = 1e-5  # a rough guess, for the progress bar
+
 
 @dataclass(frozen=True)
 class LoopCheck:
@@ -51,14 +53,14 @@ def close_loops(
     def has(*kinds: str) -> bool:
         return bool((network.observations.use & network.observations.of(*kinds)).any())
 
-    parts = []
+    parts, search = [], progress.part(0.2, 1).by_time(_SECONDS_PER_VALUE * len(network.observations))
     if has("dh"):
         reduction = reduce_sections(network, levelling, bouguer, remarks)
-        parts.append(reduction.closures(network, levelling.tolerances, progress.part(0.2, 0.6)))
+        parts.append(reduction.closures(network, levelling.tolerances, search))
     if has("dx"):
-        parts.append(close_vectors(network, levelling.tolerances, progress.part(0.6, 0.8)))
+        parts.append(close_vectors(network, levelling.tolerances, search))
     if has("distance", "slope_distance") and has("direction", "angle", "azimuth"):
-        parts.append(close_traverses(network, levelling.tolerances, progress.part(0.8, 1.0), remarks))
+        parts.append(close_traverses(network, levelling.tolerances, search, remarks))
     if not parts:
         raise InputError(
             tr("There is nothing to close. Give height differences, vectors, or distances with angles or directions.")

@@ -16,6 +16,7 @@ from ..formats.gama_local_writer import GamaLocalWriter
 from ..formats.text import encode
 from ..geodesy.positions import Positions, read_positions
 from ..i18n import tr
+from ..memory import without_collector
 from ..progress import SILENT, Progress
 from ..table import Table
 from .diagnosis.angle_units import angle_unit_hints
@@ -60,6 +61,7 @@ class Export:
     warnings: tuple[str, ...]  # each thing that the format cannot hold
 
 
+@without_collector()
 def export_network(
     name: str,
     points: Table,
@@ -83,19 +85,24 @@ def export_network(
     if not any(map(len, observations)):
         raise InputError(tr("This format needs observations. Give them, or export a list such as .csv."))
     network = read_network(points, observations, covariances, settings.reading, progress=progress.part(0, 0.1))
-    approximate, notes = approximate_coordinates(network, settings.reading, progress.part(0.1, 0.3)), []
+    approximate, notes = approximate_coordinates(network, settings.reading, progress.part(0.1, 0.2)), []
     if not network.observations.sd_given[network.observations.use].all():
         network = with_default_sd(network, settings.reading, approximate)
         notes.append(tr("Rows without a standard deviation were given the adjustment's default."))
+    listing = progress.part(0.2, 0.3)
     # Gama's files are often named .xml too.
     if chosen is Format.GAMA_LOCAL or (network.frame.crs.is_local and not settings.format):
-        text, warnings = GamaLocalWriter(in_the_plane(network)).written(progress.part(0.4, 1))
+        text, warnings = GamaLocalWriter(in_the_plane(network, listing)).written(progress.part(0.32, 0.98))
         notes.append(tr("Format: {format}.", format="gama-local"))
     else:
         notes.append(tr("Format: {format}.", format="DynaML"))
-        text, warnings = DynamlWriter(on_the_ellipsoid(network, approximate, notes)).written(progress.part(0.4, 1))
+        text, warnings = DynamlWriter(on_the_ellipsoid(network, approximate, notes, listing)).written(
+            progress.part(0.32, 0.98)
+        )
     if lost := [
-        column for column in ("group", "order") if any((each.texts(column) != "").any() for each in observations)
+        column
+        for column in ("group", "order")
+        if any(each.has(column) and (each.texts(column) != "").any() for each in observations)
     ]:
         warnings.append(tr("The format cannot hold the columns {columns}.", columns=listed(lost)))
     return Export(

@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Mask
+from ..arrays import Floats, Ints, Mask, cells_in
 from ..errors import InputError, listed
 from ..formats.outgoing import OutgoingNetwork, Point, Value
 from ..geodesy.ellipsoid import local_axes
 from ..geodesy.positions import read_positions
 from ..i18n import tr
-from ..progress import Progress
+from ..progress import SILENT, Progress
 from ..units import wrapped
 from .diagnosis import examine
 from .equations import computed_values, first_estimate
@@ -23,7 +23,7 @@ from .network import NONE, Network, Observations
 from .settings import Model, Settings, Surface
 
 
-def in_the_plane(network: Network) -> OutgoingNetwork:
+def in_the_plane(network: Network, progress: Progress = SILENT) -> OutgoingNetwork:
     """For a program with a flat model. The values stay as they are."""
     coordinates, observations = network.points.coordinates, network.observations
     if not network.frame.is_plane:
@@ -36,10 +36,12 @@ def in_the_plane(network: Network) -> OutgoingNetwork:
             )
         coordinates = coordinates * [np.nan, np.nan, 1.0]
     every = np.ones(len(coordinates), dtype=bool)
-    return _outgoing(network, observations, coordinates, every, ~every)
+    return _outgoing(network, observations, coordinates, every, ~every, progress)
 
 
-def on_the_ellipsoid(network: Network, approximate: Floats, notes: list[str]) -> OutgoingNetwork:
+def on_the_ellipsoid(
+    network: Network, approximate: Floats, notes: list[str], progress: Progress = SILENT
+) -> OutgoingNetwork:
     """For a geocentric program: every point has coordinates, and what lay in the projection is carried out of it."""
     frame, observations = network.frame, network.observations
     if frame.crs.is_local or (frame.is_plane and observations.of("dx").any()):
@@ -65,7 +67,7 @@ def on_the_ellipsoid(network: Network, approximate: Floats, notes: list[str]) ->
         value[moved] += np.where(observations.of("distance"), change, wrapped(change))[moved]
         notes.append(tr("{count} distances and angles were carried to the ellipsoid.", count=int(moved.sum())))
     return _outgoing(
-        network, replace(target.observations, value=value), geodetic, placed, _has_ellipsoidal_height(network)
+        network, replace(target.observations, value=value), geodetic, placed, _has_ellipsoidal_height(network), progress
     )
 
 
@@ -138,7 +140,12 @@ def _wholes(observations: Observations) -> Ints:
 
 
 def _outgoing(
-    network: Network, observations: Observations, coordinates: Floats, written: Mask, is_ellipsoidal: Mask
+    network: Network,
+    observations: Observations,
+    coordinates: Floats,
+    written: Mask,
+    is_ellipsoidal: Mask,
+    progress: Progress,
 ) -> OutgoingNetwork:
     points = network.points
     coordinates = coordinates + np.outer(is_ellipsoidal * points.geoid, [0, 0, 1])
@@ -151,23 +158,24 @@ def _outgoing(
     kept &= ~lacks & np.isfinite(observations.value + observations.sd)
     names = np.append(points.ids, "")
     columns = (
-        np.array(NAMES)[observations.kind],
+        np.array(NAMES, dtype=object)[observations.kind],
         *names[ends],
         observations.value,
         observations.sd,
         np.column_stack([observations.instrument_height, observations.target_height]),
         observations.route,
-        np.array([each.name.lower() for each in Surface])[observations.surface],
+        np.array([each.name.lower() for each in Surface], dtype=object)[observations.surface],
         whole,
         observations.use,
         _row_numbers(network),
     )
+    cells = zip(*(cells_in(column[kept]) for column in columns))
     links, new_index = network.correlations, np.cumsum(kept) - 1
     return OutgoingNetwork(
         network.frame.crs,
-        list(map(Point._make, zip(*(part[written].tolist() for part in parts)))),
-        list(map(Value._make, zip(*(column[kept].tolist() for column in columns)))),
-        list(zip(new_index[links.first].tolist(), new_index[links.second].tolist(), links.coefficient.tolist())),
+        list(map(Point._make, zip(*(cells_in(part[written]) for part in parts)))),
+        [Value._make(next(cells)) for _ in progress.over(range(kept.sum()))],
+        list(zip(*map(cells_in, (new_index[links.first], new_index[links.second], links.coefficient)))),
     )
 
 

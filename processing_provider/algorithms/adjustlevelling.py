@@ -14,6 +14,8 @@ from ..job import Job
 from ..levelling_inputs import declare_levelling, read_bouguer, read_levelling
 from ..parameters import Parameters
 
+_LOOPS_FOUND = 0.68  # of the progress bar
+
 
 class AdjustLevelling(Algorithm):
     algorithm_name = "adjustlevelling"
@@ -55,10 +57,12 @@ class AdjustLevelling(Algorithm):
             Settings(**inputs.read_tests(job)),
             read_bouguer(job),
             covariances,
-            job.progress.part(inputs.READ, inputs.SOLVED),
+            job.progress.part(inputs.READ, _LOOPS_FOUND),
         )
         if job.wants("LOOPS"):
-            job.write_layer("LOOPS", loop_table(levelling), styles.closures)
+            job.write_layer(
+                "LOOPS", loop_table(levelling), styles.closures, job.progress.part(_LOOPS_FOUND, inputs.SOLVED)
+            )
         values = outputs.write_outputs(
             job,
             levelling.adjustment,

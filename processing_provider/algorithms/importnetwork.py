@@ -46,10 +46,10 @@ class ImportNetwork(Algorithm):
         if path is None:
             raise InputError(tr("No file is given. Choose one."))
         unit = AngleUnit(job.choice("ANGLE_UNIT"))
-        network = import_network(path, unit, job.text("ENCODING"), job.crs("CRS"), job.progress.part(0, 0.6))
+        network = import_network(path, unit, job.text("ENCODING"), job.crs("CRS"), job.progress.part(0, 0.75))
         job.log((*network.notes, *network.summary()), network.warnings)
         job.suggested.update(network.settings)
-        job.write_layer("OUTPUT_POINTS", network.points, point_style, job.progress.part(0.6, 0.7))
-        job.write_layer("OUTPUT_OBSERVATIONS", network.observations, observation_style, job.progress.part(0.7, 0.95))
+        job.write_layer("OUTPUT_POINTS", network.points, point_style, job.progress.part(0.75, 0.78))
+        job.write_layer("OUTPUT_OBSERVATIONS", network.observations, observation_style, job.progress.part(0.78, 0.95))
         job.write_layer("OUTPUT_COVARIANCES", network.covariances, progress=job.progress.part(0.95, 1))
         return {}

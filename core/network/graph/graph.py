@@ -166,7 +166,8 @@ class Paths:
 
     def least(self, of_steps: Array) -> Ints:
         """In each path, the first step with the least value."""
-        return np.lexsort((of_steps, self.owner))[self.offsets[:-1]]
+        lowest = np.flatnonzero(of_steps == np.minimum.reduceat(of_steps, self.offsets[:-1])[self.owner])
+        return lowest[np.searchsorted(lowest, self.offsets[:-1])]
 
     def running(self, of_steps: Array) -> Array:
         """For each step, the sum over the steps before it in its path."""

@@ -31,6 +31,7 @@ def close_traverses(network: Network, tolerances: Tolerances, progress: Progress
     """A closed traverse is computed as observed, and one between fixed points in their plane."""
     plane, legs = Plane.of(network), _legs(network)
     bearings, is_fixed = bearings_of(network, plane), np.isfinite(plane.fixed)
+    progress.check()
     # A leg needs a sight at each end, but for a fixed point, on which a traverse may end without a setup.
     usable = np.ones(len(legs), dtype=bool)
     for here, there in ((legs.start, legs.end), (legs.end, legs.start)):
@@ -38,11 +39,14 @@ def close_traverses(network: Network, tolerances: Tolerances, progress: Progress
     legs = legs.take(usable)
     links = Links.of(len(network.points), legs.start, legs.end, legs.value)
     loops, routes = _with_all_angles(_circuits(links, is_fixed, progress), bearings, network, remarks)
+    progress.check()
     closed = _closures(loops, bearings, links.graph.length[loops.paths.edge], plane, tolerances)
 
     observed, azimuth = links.graph.length[routes.paths.edge], _Course.of(routes, bearings).azimuth
     plane = plane.with_routes(routes, observed * (np.sin(azimuth) + 1j * np.cos(azimuth)))
+    progress.check()
     bearings = bearings_of(network, plane, is_reduced=True)
+    progress.check()
     on_surface = np.array([links.mean(links.sense * legs.value * (legs.surface == each)) for each in Surface])
     reduced = (on_surface[:, routes.paths.edge] * plane.scales(routes)).sum(axis=0)
     connecting, unreduced = (_closures(routes, bearings, each, plane, tolerances) for each in (reduced, observed))

@@ -9,7 +9,7 @@ import pyproj
 from scipy.spatial import cKDTree
 
 from ... import cells
-from ...arrays import Floats, Ints, Mask
+from ...arrays import Floats, Ints, Mask, cells_in
 from ...errors import InputError
 from ...geodesy.crs import Crs
 from ...i18n import tr
@@ -54,12 +54,12 @@ class PointFinder:
         named = table.columns[own][rows]
         found = np.full(len(named), _UNMATCHED)
         if named.dtype == object:
-            found[:] = list(map(self._index.get, named.tolist(), repeat(_UNMATCHED)))
+            found = np.fromiter(map(self._index.get, cells_in(named), repeat(_UNMATCHED)), int, len(named))
         if (rest := found == _UNMATCHED).any():
-            ids = list(map(cells.normalised, map(cells.as_text, named[rest].tolist())))
+            ids = list(map(cells.normalised, map(cells.as_text, cells_in(named[rest]))))
             new = sorted(dict.fromkeys(filterfalse(self._index.__contains__, ids)))
             self._index.update(zip(new, count(len(self._index) - 1)))
-            found[rest] = list(map(self._index.__getitem__, ids))
+            found[rest] = np.fromiter(map(self._index.__getitem__, ids), int, len(ids))
         points[rows] = found
         return points
 
