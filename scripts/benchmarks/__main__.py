@@ -5,16 +5,15 @@ from __future__ import annotations
 import argparse
 import sys
 import tempfile
-from functools import cache
 from pathlib import Path
 
 from . import host
-from .cases import CASES, ON_REQUEST, Comparison, Run
-from .measuring import Bench, Measurement, MissingData, in_new_process, measure
+from .cases import CASES, ON_REQUEST, Comparison, Responsiveness
+from .measuring import Bench, Measurement, MissingData, in_new_process, measure, respond
 
 _STARTUP = "startup"
 _QUICK_SCALE = 0.01
-_PATIENCE = 30.0  # s
+_PATIENCE = 60.0  # s
 
 
 class Sheet:
@@ -22,13 +21,14 @@ class Sheet:
 
     def __init__(self, bench: Bench) -> None:
         self.missed = 0
-        self._is_full_size = bench.scale == 1
-        self._measured = cache(lambda run: in_new_process(measure, run.workload, bench))
+        self._bench, self._is_full_size = bench, bench.scale == 1
 
     def compare(self, comparison: Comparison) -> None:
-        ours = self._show(comparison.ours, "")
-        if comparison.against is not None:
-            other = self._show(comparison.against, "against ")
+        runs = [run for run in (comparison.ours, comparison.against) if run is not None]
+        ours, *others = measure([run.workload for run in runs], self._bench)
+        _show(comparison.ours.label, ours)
+        for run, other in zip(runs[1:], others):
+            _show(f"against {run.label}", other)
             wall, cpu, memory = ours.wall / other.wall, ours.cpu / other.cpu, ours.memory / other.memory
             if comparison.time_ratio is not None:
                 self._judge(f"time ratio {wall:.2f} wall, {cpu:.2f} CPU", max(wall, cpu), comparison.time_ratio)
@@ -36,6 +36,13 @@ class Sheet:
                 self._judge(f"memory ratio {memory:.2f}", memory, comparison.memory_ratio)
         if comparison.gigabytes is not None:
             self._judge(f"peak memory {ours.memory / 1e9:.2f} GB", ours.memory / 1e9, comparison.gigabytes)
+
+    def watch(self, case: Responsiveness) -> None:
+        found = in_new_process(respond, case.ours.workload, self._bench)
+        print(f"  {case.ours.label:<48}{found.wall:9.3f}")
+        self._judge(f"the bar stands for {found.standstill:.2f} s", found.standstill, case.standstill)
+        figure = f"cancel is answered in {found.answer:.2f} s; the longest pause is {found.pause:.2f} s"
+        self._judge(figure, max(found.answer, found.pause), case.answer)
 
     def check_startup(self) -> None:
         imported = in_new_process(host.imported_at_start)
@@ -45,18 +52,16 @@ class Sheet:
             f"{' and '.join(imported)}: MISSED" if imported else "neither scipy nor pyproj: met",
         )
 
-    def _show(self, run: Run, prefix: str) -> Measurement:
-        found = self._measured(run)
-        pause = "" if found.pause is None else f"{found.pause:9.2f}"
-        times = "".join(f"{seconds:9.3f}" for seconds in (found.wall, found.cpu, found.first))
-        print(f"  {prefix + run.label:<48}{times}{found.memory / 1e9:9.2f}{pause}")
-        return found
-
     def _judge(self, figure: str, value: float, target: float) -> None:
         is_missed = self._is_full_size and value > target
         self.missed += is_missed
         verdict = "MISSED" if is_missed else "met" if self._is_full_size else "not judged"
         print(f"    {figure}; target at most {target:g}: {verdict}")
+
+
+def _show(label: str, found: Measurement) -> None:
+    times = "".join(f"{seconds:9.3f}" for seconds in (found.wall, found.cpu, found.first))
+    print(f"  {label:<48}{times}{found.memory / 1e9:9.2f}")
 
 
 def _arguments() -> argparse.Namespace:
@@ -79,7 +84,7 @@ def main() -> int:
     print(in_new_process(host.description))
     if arguments.quick:
         print("Quick mode: each size is a hundredth of what its label says, so no ratio is judged.")
-    print(f"\n{'':50}{'wall s':>9}{'CPU s':>9}{'first s':>9}{'peak GB':>9}{'pause s':>9}")
+    print(f"\n{'':50}{'wall s':>9}{'CPU s':>9}{'first s':>9}{'peak GB':>9}")
     with tempfile.TemporaryDirectory() as folder:
         scale, patience = (_QUICK_SCALE, 0.0) if arguments.quick else (1.0, _PATIENCE)
         sheet = Sheet(Bench(Path(folder), arguments.reference.resolve(), scale, patience))
@@ -87,11 +92,11 @@ def main() -> int:
             print(name)
             if name == _STARTUP:
                 sheet.check_startup()
-            for comparison in CASES.get(name, ()):
+            for case in CASES.get(name, ()):
                 try:
-                    sheet.compare(comparison)
+                    sheet.compare(case) if isinstance(case, Comparison) else sheet.watch(case)
                 except MissingData as missing:
-                    print(f"  {comparison.ours.label}: skipped, because it needs {missing}")
+                    print(f"  {case.ours.label}: skipped, because it needs {missing}")
     print(f"\nTargets missed: {sheet.missed}")
     return int(sheet.missed > 0)
 

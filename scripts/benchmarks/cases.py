@@ -3,18 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
-from . import networks, transformations
+from . import full_size, networks, transformations
 from .measuring import Workload
-
-JAPAN = 102_558  # control points
+from .networks import JAPAN
 
 
 @dataclass(frozen=True)
 class Run:
-    """A workload with its arguments. Comparisons that name the same one share its measurement."""
+    """A workload with its arguments."""
 
     label: str
     workload: Workload
@@ -31,7 +30,15 @@ class Comparison:
     memory_ratio: float | None = None
 
 
-@cache
+@dataclass(frozen=True)
+class Responsiveness:
+    """How long the progress bar may stand, and how soon cancel must be answered, in seconds."""
+
+    ours: Run
+    standstill: float = 3.0
+    answer: float = 1.2
+
+
 def _run(label: str, workload: Any, **arguments: Any) -> Run:
     return Run(label, partial(workload, **arguments))
 
@@ -125,6 +132,7 @@ CASES = {
     "outputs": [
         Comparison(_run(f"{JAPAN:,} stations, all default outputs", _from_files(JAPAN).workload, every_output=True))
     ],
+    "cancel": [Responsiveness(Run(label, workload)) for label, workload in full_size.WORKLOADS.items()],
     "million": [Comparison(_in_core(1_000_000))],
 }
-ON_REQUEST = ("streaming", "outputs", "million")  # they take minutes
+ON_REQUEST = ("streaming", "outputs", "cancel", "million")  # they take minutes

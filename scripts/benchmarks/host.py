@@ -15,17 +15,23 @@ from .measuring import Bench, Pauses
 
 
 def algorithm(bench: Bench, name: str, outputs: dict[str, str], **parameters: Any) -> Callable[[Pauses], Any]:
-    """A run through Processing. `outputs` gives the extension of each file to write."""
+    """A run through Processing. `outputs` gives the extension of each file to write. A cancelled run gives None."""
     _start_qgis(bench.folder)
     import processing
-    from qgis.core import QgsProcessingFeedback
+    from qgis.core import QgsProcessingException, QgsProcessingFeedback
 
     def work(pauses: Pauses) -> Any:
         feedback = QgsProcessingFeedback()
         feedback.isCanceled = pauses.is_cancelled
+        feedback.progressChanged.connect(pauses.show)
         folder = Path(tempfile.mkdtemp(dir=bench.folder))
         files = {output: str(folder / f"{output.lower()}.{extension}") for output, extension in outputs.items()}
-        return processing.run(name, {**parameters, **files}, feedback=feedback)
+        try:
+            return processing.run(name, {**parameters, **files}, feedback=feedback)
+        except QgsProcessingException:
+            if not pauses.is_cancelled():
+                raise
+            return None
 
     return work
 

@@ -1,20 +1,24 @@
-"""Timing a workload in a process of its own."""
+"""Timing workloads, each in a process of its own."""
 
 from __future__ import annotations
 
+import math
 import multiprocessing
 import resource
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 from datumworks.core.progress import Progress
 
-_MOST_RUNS = 5
+_MOST_ROUNDS = 7
+_MOST_RUNS = 12  # in one turn
 _LEAST_SIZE = 100
 _RSS_UNIT = 1 if sys.platform == "darwin" else 1024  # bytes
 
@@ -30,7 +34,7 @@ class Bench:
     folder: Path  # for inputs and outputs
     reference: Path
     scale: float  # of every size
-    patience: float  # s, after which a workload is not repeated
+    patience: float  # s, after which no further round begins
 
     def size(self, full: int) -> int:
         return max(round(full * self.scale), _LEAST_SIZE)
@@ -48,17 +52,38 @@ class Bench:
         return self.folder / name
 
 
-class Pauses:
-    """The stretches in which the work does not ask whether it is cancelled."""
+class Gaps:
+    """The longest time between two marks, and when it began."""
 
     def __init__(self) -> None:
-        self.progress = Progress(is_cancelled=self.is_cancelled)
-        self.questions, self.longest, self._last = 0, 0.0, time.perf_counter()
+        self.count, self.longest, self.longest_from, self._last = 0, 0.0, 0.0, 0.0
+
+    def mark(self, now: float) -> None:
+        if now - self._last > self.longest:
+            self.longest, self.longest_from = now - self._last, self._last
+        self.count, self._last = self.count + 1, now
+
+
+class Pauses:
+    """A user who watches the work ask whether it is cancelled, and move its bar. Times count from its start."""
+
+    def __init__(self, cancel_at: float = math.inf) -> None:
+        self.progress = Progress(self.show, self.is_cancelled)
+        self.questions, self.moves = Gaps(), Gaps()
+        self._start, self._cancel_at, self._shown = time.perf_counter(), cancel_at, 0.0
+
+    @property
+    def now(self) -> float:
+        return time.perf_counter() - self._start
 
     def is_cancelled(self) -> bool:
-        now = time.perf_counter()
-        self.questions, self.longest, self._last = self.questions + 1, max(self.longest, now - self._last), now
-        return False
+        self.questions.mark(self.now)
+        return self.now > self._cancel_at
+
+    def show(self, position: float) -> None:
+        if position > self._shown:
+            self._shown = position
+            self.moves.mark(self.now)
 
 
 Work = Callable[[Pauses], object]
@@ -70,22 +95,53 @@ class Measurement:
     wall: float  # s
     cpu: float  # s, of all threads
     first: float  # s, wall time of the first run, which may also import modules and read grids
-    memory: int  # bytes: the peak of the whole process
-    pause: float | None  # s, the longest; None for work that cannot be cancelled
+    memory: int  # bytes: the peak of the whole process in that run
+
+
+@dataclass(frozen=True)
+class Response:
+    """All in seconds."""
+
+    wall: float
+    standstill: float  # the longest of the progress bar
+    pause: float  # the longest in which nothing asked about cancel
+    answer: float  # from cancel to the end: the slowest of some runs
 
 
 def in_new_process(function: Callable[..., Any], *arguments: Any) -> Any:
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(function, *arguments).result()
+    with _new_process() as process:
+        return process.submit(function, *arguments).result()
 
 
-def measure(workload: Workload, bench: Bench) -> Measurement:
-    """The fastest of a few runs, with the memory of the first."""
+def measure(workloads: Sequence[Workload], bench: Bench) -> list[Measurement]:
+    """The median of some rounds. The workloads take turns of about one length, so a varying machine hits all alike."""
+    with ExitStack() as stack:
+        processes = [stack.enter_context(_new_process()) for _ in workloads]
+        for process, workload in zip(processes, workloads):
+            process.submit(_prepare, workload, bench).result()
+        start = time.perf_counter()
+        firsts = [process.submit(_turn, 1).result() for process in processes]
+        longest, rounds = max(first.wall for first in firsts), []
+        counts = [min(round(longest / first.wall), _MOST_RUNS) for first in firsts]
+        while len(rounds) < _MOST_ROUNDS and time.perf_counter() - start < bench.patience:
+            rounds.append([process.submit(_turn, count).result() for process, count in zip(processes, counts)])
+    return [
+        replace(first, wall=median(turn.wall for turn in turns), cpu=median(turn.cpu for turn in turns))
+        for first, turns in zip(firsts, zip(*rounds or [firsts]))
+    ]
+
+
+def respond(workload: Workload, bench: Bench) -> Response:
+    """One whole run. Then two that are cancelled: where that run paused longest, and halfway."""
     work = workload(bench)
-    runs = [_timed(work)]
-    while len(runs) < _MOST_RUNS and sum(run.wall for run in runs) < bench.patience:
-        runs.append(_timed(work))
-    return replace(min(runs, key=lambda run: run.wall), first=runs[0].first, memory=runs[0].memory)
+    work(whole := Pauses())
+    wall, answers = whole.now, []
+    whole.questions.mark(wall)
+    whole.moves.mark(wall)
+    for moment in (whole.questions.longest_from, wall / 2):
+        work(cancelled := Pauses(moment))
+        answers.append(cancelled.now - moment)
+    return Response(wall, whole.moves.longest, whole.questions.longest, max(*answers, 0.0))
 
 
 def require(condition: bool, fault: str) -> None:
@@ -94,10 +150,21 @@ def require(condition: bool, fault: str) -> None:
         raise RuntimeError(fault)
 
 
-def _timed(work: Work) -> Measurement:
-    pauses, wall, cpu = Pauses(), time.perf_counter(), time.process_time()
-    work(pauses)
-    wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
-    pauses.is_cancelled()
-    memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * _RSS_UNIT
-    return Measurement(wall, cpu, wall, memory, pauses.longest if pauses.questions > 1 else None)
+def _new_process() -> ProcessPoolExecutor:
+    return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))
+
+
+_prepared: list[Work] = []  # the one of this process
+
+
+def _prepare(workload: Workload, bench: Bench) -> None:
+    _prepared.append(workload(bench))
+
+
+def _turn(count: int) -> Measurement:
+    """The mean of `count` runs."""
+    wall, cpu = time.perf_counter(), time.process_time()
+    for _ in range(count):
+        _prepared[0](Pauses())
+    wall, cpu = (time.perf_counter() - wall) / count, (time.process_time() - cpu) / count
+    return Measurement(wall, cpu, wall, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * _RSS_UNIT)

@@ -29,6 +29,7 @@ from datumworks.plugin.samples.levelling import national_network
 from .host import algorithm
 from .measuring import Bench, Pauses, Work, require
 
+JAPAN = 102_558  # control points
 _POINTS_LAYER = {"OUTPUT": "gpkg"}
 _DEFAULT_OUTPUTS = {**dict.fromkeys(("OUTPUT", "RESIDUALS", "ELLIPSES", "DISPLACEMENTS"), "gpkg"), "REPORT": "html"}
 _BLUNDER = 20  # standard deviations
@@ -36,7 +37,7 @@ _DECIMALS = {"lon": 10, "lat": 10, "direction": 7, "distance": 4, "sd_distance":
 
 
 def in_core(bench: Bench, stations: int, **layout: Any) -> Work:
-    return _adjustment(_ellipsoid(bench.size(stations), **layout))
+    return _adjustment(on_ellipsoid(bench.size(stations), **layout))
 
 
 def vectors(bench: Bench, stations: int, hubs: int) -> Work:
@@ -45,7 +46,7 @@ def vectors(bench: Bench, stations: int, hubs: int) -> Work:
 
 def baseline(bench: Bench, stations: int) -> Work:
     """SciPy's `splu` on the normal matrix of `in_core`, with the unknowns of each station side by side."""
-    simulation = _ellipsoid(bench.size(stations))
+    simulation = on_ellipsoid(bench.size(stations))
     network = read_network(simulation.points, [simulation.observations], settings=simulation.settings)
     observations, observed = network.observations, network.observed_axes(network.observations.use)
     equations = Equations(network, np.arange(len(observations)), observed & ~network.points.fixed, simulation.settings)
@@ -72,7 +73,7 @@ def from_files(bench: Bench, stations: int, every_output: bool = False) -> Work:
 
 def with_blunders(bench: Bench, stations: int, blunders: int) -> Work:
     """Removal also takes the one sound observation in a thousand that fails its test by chance."""
-    simulation = _ellipsoid(bench.size(stations))
+    simulation = on_ellipsoid(bench.size(stations))
     table, count = simulation.observations, math.ceil(blunders * bench.scale)
     rows = np.random.default_rng(1).choice(np.flatnonzero(np.isfinite(table.columns["distance"])), count, False)
     direction, distance = table.columns["direction"].copy(), table.columns["distance"].copy()
@@ -90,7 +91,7 @@ def with_blunders(bench: Bench, stations: int, blunders: int) -> Work:
 
 
 def levelling(bench: Bench, benchmarks: int, per_loop: int) -> Work:
-    origin, sections, loops = _bare_levelling(bench.size(benchmarks), per_loop)
+    origin, sections, loops = bare_levelling(bench.size(benchmarks), per_loop)
     return _levelling(origin, sections, LevellingSettings(), loops)
 
 
@@ -105,7 +106,7 @@ def corrected_levelling(bench: Bench, benchmarks: int, cells: int = 9) -> Work:
     return _levelling(*tables, LevellingSettings(HeightSystem.HELMERT), cells**2)
 
 
-def _bare_levelling(count: int, per_loop: int) -> tuple[Table, Table, int]:
+def bare_levelling(count: int, per_loop: int) -> tuple[Table, Table, int]:
     """The origin, the sections and the number of loops. With one benchmark `per_loop`, each is a junction."""
     cells = max(math.isqrt(count // per_loop) - 1, 1)
     points, sections = national_network(count, cells)
@@ -120,7 +121,7 @@ def _levelling(points: Table, sections: Table, settings: LevellingSettings, loop
     return work
 
 
-def _ellipsoid(stations: int, **layout: Any) -> Simulation:
+def on_ellipsoid(stations: int, **layout: Any) -> Simulation:
     """A million stations stand closer together, to stay within a continent."""
     return ellipsoid_network(Layout(stations, min(2000.0, 1e6 / math.sqrt(stations)), **layout))
 
@@ -139,15 +140,15 @@ def _require_fit(sigma0: float, dof: int) -> None:
 
 
 def _write_network(folder: Path, stations: int) -> None:
-    simulation = _ellipsoid(stations)
-    _write_tables(folder, simulation.points, simulation.observations)
+    simulation = on_ellipsoid(stations)
+    write_tables(folder, simulation.points, simulation.observations)
 
 
 def _write_levelling(folder: Path, count: int, per_loop: int) -> None:
-    _write_tables(folder, *_bare_levelling(count, per_loop)[:2])
+    write_tables(folder, *bare_levelling(count, per_loop)[:2])
 
 
-def _write_tables(folder: Path, *tables: Table) -> None:
+def write_tables(folder: Path, *tables: Table) -> None:
     folder.mkdir()
     for table in tables:
         columns = (each.round(_DECIMALS[name]) if name in _DECIMALS else each for name, each in table.columns.items())

@@ -38,10 +38,14 @@ _RECTANGLE_STEPS = 3.5  # of TKY2JGD's
 def layer(bench: Bench, name: str, kind: str, features: int, is_native: bool = False) -> Work:
     """`krovak` or `gridtransform` with the official grid, or QGIS's own reprojection between the same CRSs."""
     grid = {"GRID_FOLDER": str(bench.official("czech/tables"))} if name == "krovak" else {"GRID": str(_tky2jgd(bench))}
-    source = str(bench.input(f"{name}_{kind}_{features}.gpkg", _write_layer, name, kind, bench.size(features)))
+    source = layer_file(bench, name, kind, features)
     if is_native:
         return algorithm(bench, "native:reprojectlayer", {"OUTPUT": "gpkg"}, INPUT=source, TARGET_CRS=_REGIONS[name][2])
     return algorithm(bench, f"datumworks:{name}", {"OUTPUT": "gpkg"}, INPUT=source, **grid)
+
+
+def layer_file(bench: Bench, region: str, kind: str, features: int) -> str:
+    return str(bench.input(f"{region}_{kind}_{features}.gpkg", _write_layer, region, kind, bench.size(features)))
 
 
 def krovak(bench: Bench, by_proj: bool, inverse: bool) -> Work:
@@ -65,7 +69,7 @@ def par_file(bench: Bench, by_numpy: bool) -> Work:
 
 def fit_and_grid(bench: Bench, on_land: bool) -> Work:
     """Seven parameters with screening and kriging, leave-one-out errors included."""
-    old, new = _identical_points(bench)
+    old, new = identical_points(bench)
     ids = {"id": np.arange(len(old))}
     source, target = Table(ids, "", Shapes.points(old), "EPSG:4301"), Table(ids, "", Shapes.points(new), "EPSG:4612")
     settings = _grid_settings(bench, on_land)
@@ -79,7 +83,7 @@ def fit_and_grid(bench: Bench, on_land: bool) -> Work:
 
 def radial_basis(bench: Bench, on_land: bool) -> Work:
     """On the nodes of `fit_and_grid`."""
-    old, new = _identical_points(bench)
+    old, new = identical_points(bench)
     few = (Table({"id": np.arange(9)}, "", Shapes.points(each[:9]), "EPSG:4301") for each in (old, new))
     record = fit_transformation(*few, FitSettings(screen=False)).transformation.record
     lattice = lay_out(record, _grid_settings(bench, on_land), [])
@@ -102,7 +106,7 @@ def _grid_settings(bench: Bench, on_land: bool) -> GridSettings:
     return GridSettings(step_east=east, step_north=north, mask=Shapes.polygons(strips))
 
 
-def _identical_points(bench: Bench) -> tuple[Floats, Floats]:
+def identical_points(bench: Bench) -> tuple[Floats, Floats]:
     """Random nodes of TKY2JGD, in degrees before and after its shift."""
     grid = read_grid(_tky2jgd(bench)).grids[0]
     nodes = np.argwhere(np.isfinite(grid.bands[0]))

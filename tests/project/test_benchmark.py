@@ -15,7 +15,7 @@ def test_the_quick_benchmark_prints_ratios_and_says_what_it_skips(tmp_path):
     )
     assert done.returncode == 0, done.stderr
     assert re.search(r"^BLAS: \w", done.stdout, re.MULTILINE)
-    assert re.search(r"100 blunders( +\d+\.\d+){5}\n", done.stdout)
+    assert re.search(r"100 blunders( +\d+\.\d+){4}\n", done.stdout)
     assert re.search(r"time ratio [\d.]+ wall, [\d.]+ CPU; target at most 10: not judged", done.stdout)
     assert "reading TKY2JGD.par: skipped, because it needs" in done.stdout
     assert "imports neither scipy nor pyproj: met" in done.stdout
