@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.sparse import csgraph
 
-from ._ragged import links, reach
+from ._ragged import reach, undirected
 
 _STRETCH_UNKNOWNS = 64
 _LEAST_CHAIN = 16  # vertices
@@ -16,11 +15,10 @@ def stretches(first: np.ndarray, second: np.ndarray, unknowns: np.ndarray) -> np
     count = len(unknowns)
     in_chain = np.bincount(np.concatenate([first, second]), minlength=count) <= 2
     inner = in_chain[first] & in_chain[second]
-    tails, heads = np.concatenate([first[inner], second[inner]]), np.concatenate([second[inner], first[inner]])
-    _, chain = csgraph.connected_components(links(first[inner], second[inner], (count, count)), directed=False)
+    graph, chain = undirected(first[inner], second[inner], count)
     lengths, weights = np.bincount(chain), np.bincount(chain, unknowns)
-    tips = np.flatnonzero((np.bincount(tails, minlength=count) < 2) & (lengths >= _LEAST_CHAIN)[chain])
-    order = reach(tails, heads, tips[np.unique(chain[tips], return_index=True)[1]], count)
+    tips = np.flatnonzero((np.diff(graph.indptr) < 2) & (lengths >= _LEAST_CHAIN)[chain])
+    order = reach(graph, tips[np.unique(chain[tips], return_index=True)[1]])
     order = order[np.argsort(chain[order], kind="stable")]
     own = chain[order]
     place = np.arange(len(order)) - np.searchsorted(own, own)

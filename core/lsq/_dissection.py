@@ -4,17 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 from scipy.sparse import csgraph
 
 from ..progress import Progress
 from ._chains import stretch_ends, stretches
-from ._ragged import links, offsets, owners, reach
+from ._ragged import links, offsets, owners, reach, undirected
 
-LEAF_UNKNOWNS = 96
+LEAF_UNKNOWNS = 80
 _POOR_CUT = 4.0  # times the root of a part's size; a planar mesh needs about one
 _SMALL_CUT = 16  # vertices: not worth a second try
+_MESH_EDGES = 1.5  # to a vertex; a tree has one
 _HUB_DEGREE = 8.0  # times the mean degree of the part
 
 
@@ -36,7 +39,7 @@ class _Parts:
     first: np.ndarray  # the ends of each edge
     second: np.ndarray
 
-    @property
+    @cached_property
     def sizes(self) -> np.ndarray:
         return np.bincount(self.part)
 
@@ -94,45 +97,56 @@ def _bisect(
     path = np.ones(count, np.int64)  # a vertex's place in the binary tree: the children of k are 2k and 2k + 1
     depths = np.log2(max(unknowns.sum() / LEAF_UNKNOWNS, 1)) + 1
     while True:
-        large = (np.bincount(parts.part, unknowns[vertices]) > LEAF_UNKNOWNS) & (parts.sizes > 1)
+        leaves = np.minimum(np.ceil(np.bincount(parts.part, unknowns[vertices]) / LEAF_UNKNOWNS), parts.sizes)
+        large = leaves > 1
         kept = np.flatnonzero(large[parts.part])
         if not len(kept):
             return _tree(path, coordinates)
         if not large.all():
             parts, vertices = parts.select(kept, parts.part[kept]), vertices[kept]
         progress.advance(np.log2(path[vertices[0]]) / depths)
-        upper, separator = _split(parts, coordinates[vertices])
+        # Halving would make leaves of anything between half and full size, and each costs time in Python.
+        lower = (parts.sizes * (leaves[large] // 2) // leaves[large]).astype(np.int64)
+        upper, separator = _split(parts, lower, coordinates[vertices])
         rest = np.flatnonzero(~separator)
         path[vertices[rest]] = 2 * path[vertices[rest]] + upper[rest]
         rest = rest[np.argsort(path[vertices[rest]], kind="stable")]
         parts, vertices = parts.select(rest, path[vertices[rest]]), vertices[rest]
 
 
-def _split(parts: _Parts, coordinates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each vertex's side, and whether it separates: by coordinates, or by the graph where that does better."""
+def _split(parts: _Parts, lower: np.ndarray, coordinates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each vertex's side, and whether it separates: by coordinates, or by the graph where that does better.
+
+    Of each part, `lower` vertices go to the lower side.
+    """
+    sizes = parts.sizes
+    poor_cut = _POOR_CUT * np.sqrt(sizes)
     if np.isnan(coordinates).all():
-        upper, separator = _halve(parts, _breadth_first(parts))
-        _improve(parts, upper, separator, _depth_first, _SMALL_CUT)
+        upper, separator = _halve(parts, lower, _breadth_first(parts))
+        is_mesh = np.bincount(parts.part[parts.first], minlength=len(sizes)) > _MESH_EDGES * sizes
+        _improve(parts, lower, upper, separator, _depth_first, np.where(is_mesh, poor_cut / 2, _SMALL_CUT))
     else:
-        upper, separator = _halve(parts, np.lexsort((_along_longest_axis(parts.part, coordinates), parts.part)))
+        order = np.lexsort((_along_longest_axis(parts.part, coordinates), parts.part))
+        upper, separator = _halve(parts, lower, order)
         for ordering in (_breadth_first, _depth_first):
-            _improve(parts, upper, separator, ordering, _POOR_CUT * np.sqrt(parts.sizes))
+            _improve(parts, lower, upper, separator, ordering, poor_cut)
     return upper, separator
 
 
 def _improve(
     parts: _Parts,
+    lower: np.ndarray,
     upper: np.ndarray,
     separator: np.ndarray,
     ordering: Callable[[_Parts], np.ndarray],
-    limit: float | np.ndarray,
+    limit: np.ndarray,
 ) -> None:
     """Try another `ordering` on the parts whose separator exceeds `limit`, and keep the smaller, in place."""
     cut = parts.count(separator)
     poor = np.flatnonzero((cut > limit)[parts.part])
     if len(poor):
         others = parts.select(poor, parts.part[poor])
-        other_upper, other_separator = _halve(others, ordering(others))
+        other_upper, other_separator = _halve(others, lower[cut > limit], ordering(others))
         better = others.count(other_separator)[others.part] < cut[parts.part[poor]]
         upper[poor[better]], separator[poor[better]] = other_upper[better], other_separator[better]
 
@@ -143,42 +157,39 @@ def _along_longest_axis(part: np.ndarray, coordinates: np.ndarray) -> np.ndarray
     return coordinates[np.arange(len(part)), np.nan_to_num(extent).argmax(axis=1)[part]]
 
 
-def _halve(parts: _Parts, order: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The later half of each part in the given order of the vertices, and the separator between the halves."""
-    sizes = parts.sizes
+def _halve(parts: _Parts, lower: np.ndarray, order: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """What follows the first `lower` vertices of each part in the given order, and the separator between the halves."""
     upper = np.empty(len(order), bool)
-    middle = offsets(sizes)[:-1] + sizes // 2
+    middle = offsets(parts.sizes)[:-1] + lower
     upper[order[np.argsort(parts.part[order], kind="stable")]] = np.arange(len(order)) >= middle[parts.part]
     return upper, _cover(parts, upper)
 
 
 def _breadth_first(parts: _Parts) -> np.ndarray:
     """One connected piece after another, each by distance from a far end. That cuts meshes and chains well."""
-    tails, heads, piece = _pieces(parts)
+    graph, piece = _pieces(parts)
     last = offsets(np.bincount(piece))[1:] - 1
     order = np.argsort(piece, kind="stable")
     for _ in range(2):
-        reached = reach(tails, heads, order[last], len(piece))
+        reached = reach(graph, order[last])
         order = reached[np.argsort(piece[reached], kind="stable")]
     return order
 
 
 def _depth_first(parts: _Parts) -> np.ndarray:
     """One connected piece after another, each branch by branch. That cuts trees well."""
-    tails, heads, piece = _pieces(parts)
+    graph, piece = _pieces(parts)
     _, roots = np.unique(piece, return_index=True)
-    chained = links(np.concatenate([tails, roots[:-1]]), np.concatenate([heads, roots[1:]]), (len(piece), len(piece)))
+    chained = graph + links(roots[:-1], roots[1:], graph.shape)
     reached = csgraph.depth_first_order(chained, roots[0], return_predecessors=False)
     return reached[np.argsort(piece[reached], kind="stable")]
 
 
-def _pieces(parts: _Parts) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The edges that touch no hub, in both directions, and the connected piece of each vertex."""
+def _pieces(parts: _Parts) -> tuple[sparse.csr_matrix, np.ndarray]:
+    """The graph of the edges that touch no hub, and the connected piece of each vertex."""
     hubs = _hubs(parts)
     plain = ~(hubs[parts.first] | hubs[parts.second])
-    first, second = parts.first[plain], parts.second[plain]
-    _, piece = csgraph.connected_components(links(first, second, (len(hubs), len(hubs))), directed=False)
-    return np.concatenate([first, second]), np.concatenate([second, first]), piece
+    return undirected(parts.first[plain], parts.second[plain], len(hubs))
 
 
 def _hubs(parts: _Parts) -> np.ndarray:
@@ -203,7 +214,7 @@ def _cover(parts: _Parts, upper: np.ndarray) -> np.ndarray:
     matched[mate[mate >= 0]] = True
     onward = mate[high] >= 0
     reached = np.zeros(len(lows), bool)
-    reached[reach(low[onward], mate[high[onward]], np.flatnonzero(~matched), len(lows))] = True
+    reached[reach(links(low[onward], mate[high[onward]], (len(lows), len(lows))), np.flatnonzero(~matched))] = True
     separator[lows[~reached]] = True
     separator[highs[high[reached[low]]]] = True
     return separator

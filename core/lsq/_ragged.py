@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import breadth_first_order
+from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 
 def offsets(lengths: np.ndarray) -> np.ndarray:
@@ -39,7 +39,16 @@ def links(first: np.ndarray, second: np.ndarray, shape: tuple[int, int]) -> spar
     return sparse.csr_matrix((np.ones(len(first), bool), (first, second)), shape=shape)
 
 
-def reach(first: np.ndarray, second: np.ndarray, sources: np.ndarray, count: int) -> np.ndarray:
+def undirected(first: np.ndarray, second: np.ndarray, count: int) -> tuple[sparse.csr_matrix, np.ndarray]:
+    """The graph with each edge in both directions, and the connected piece of each vertex."""
+    ends = np.concatenate([first, second]), np.concatenate([second, first])
+    graph = sparse.csr_matrix((np.ones(2 * len(first)), ends), (count, count))
+    # In such a graph the strong pieces are the pieces, and SciPy finds them without a transposed copy.
+    return graph, connected_components(graph, connection="strong")[1]
+
+
+def reach(graph: sparse.csr_matrix, sources: np.ndarray) -> np.ndarray:
     """The vertices that directed edges reach from `sources`, nearest first."""
-    tails, heads = np.concatenate([first, np.full(len(sources), count)]), np.concatenate([second, sources])
-    return breadth_first_order(links(tails, heads, (count + 1, count + 1)), count, return_predecessors=False)[1:]
+    count, heads = graph.shape[0], np.concatenate([graph.indices, np.sort(sources)], dtype=graph.indices.dtype)
+    rooted = sparse.csr_matrix((np.ones(len(heads)), heads, np.append(graph.indptr, len(heads))), (count + 1,) * 2)
+    return breadth_first_order(rooted, count, return_predecessors=False)[1:]

@@ -106,6 +106,7 @@ CASES = {
         _levelling("in lines, in core", networks.levelling, 200),
         _levelling("in a mesh, in core", networks.levelling, 1),
         _levelling("in lines, CSV to layers", networks.levelling_from_files, 200),
+        _levelling("in a mesh, CSV to layers", networks.levelling_from_files, 1),
         Comparison(_run("20,649 benchmarks, Helmert heights", networks.corrected_levelling, benchmarks=20_649)),
     ],
     "layers": [

@@ -1,3 +1,6 @@
+import gc
+from types import SimpleNamespace
+
 import pytest
 
 from datumworks.core import memory
@@ -65,3 +68,27 @@ def test_a_grid_file_too_large_is_refused_by_its_header(monkeypatch):
     monkeypatch.setattr(memory, "installed_memory", lambda: 10**9)
     with pytest.raises(TooLarge, match=r"needs 2\.4 GB of memory, and the limit is 0\.8 GB\. Cut world\.tif"):
         check_size("world.tif", 10_000, 10_000)
+
+
+def test_rounds_share_the_bar_without_filling_it():
+    shares = list(Progress().part(0.2, 0.6).rounds(50, usual=2))
+    assert (shares[0].start, shares[1].end) == pytest.approx((0.2, 0.4))
+    assert all(one.start < one.end == other.start < 0.6 for one, other in zip(shares, shares[1:]))
+
+
+def test_a_search_shows_its_time_and_can_be_cancelled(monkeypatch):
+    shown, answers = [], iter([False, False, True])
+    monkeypatch.setattr("datumworks.core.progress.time", SimpleNamespace(monotonic=iter([100, 110, 130, 131]).__next__))
+    search = Progress(shown.append, answers.__next__).part(0, 0.5).by_time(10)
+    search.check()
+    search.part(0, 0).advance(1)
+    assert shown == pytest.approx([0.25, 0.375])
+    with pytest.raises(Cancelled):
+        search.check()
+
+
+def test_the_collector_is_back_after_a_failure():
+    with pytest.raises(Cancelled), memory.without_collector():
+        assert not gc.isenabled()
+        raise Cancelled
+    assert gc.isenabled()

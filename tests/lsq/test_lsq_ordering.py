@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
@@ -61,3 +63,24 @@ def test_islands_need_no_separators():
     factor = levelling(start, start + 1, fixed=np.arange(0, COUNT, 50)).factor()
     assert widest_border(factor) == 0
     assert_allclose(lsq.invert(factor).variances(), np.tile(np.arange(1, 50), COUNT // 50))
+
+
+@settings(max_examples=30)
+@given(st.lists(st.tuples(st.integers(0, 5), st.integers(0, 5), st.integers(2, 140)), min_size=1, max_size=7))
+def test_any_figure_of_chains_gives_the_dense_inverse(lines):
+    """Lines between junctions: they may dead-end, run side by side, return to their start, or stand apart."""
+    bounds = 6 + np.cumsum([0, *(length for _, _, length in lines)])
+    walks = [np.r_[one, first:last, other] for (one, other, _), first, last in zip(lines, bounds, bounds[1:])]
+    _, ends = np.unique(np.hstack([[walk[:-1], walk[1:]] for walk in walks]), return_inverse=True)
+    start, end = np.random.default_rng(0).permutation(ends.max() + 1)[ends.reshape(2, -1)]
+    problem = levelling(start, end)
+    factor, normal = problem.factor(), problem.dense()[2]
+    free = np.setdiff1d(np.arange(len(normal)), factor.pinned)
+    assert len(free) == np.linalg.matrix_rank(normal)
+    assert_allclose(lsq.invert(factor).variances()[free], np.diag(np.linalg.inv(normal[np.ix_(free, free)])))
+
+
+def test_a_chain_costs_the_same_for_each_benchmark_at_any_length():
+    structures = [levelling(later - 1, later, fixed=[0]).factor().structure for later in (LATER[:640], LATER)]
+    assert [len(each.fronts) for each in structures] == [10 + 1, 100 + 3]
+    assert all(len(front.border) <= 2 for front in structures[1].fronts)

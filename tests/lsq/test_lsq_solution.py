@@ -1,5 +1,7 @@
 """Solutions and covariances against dense linear algebra."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -138,6 +140,25 @@ def test_a_factor_that_cannot_fit_is_refused(monkeypatch):
     monkeypatch.setattr("datumworks.core.memory.installed_memory", lambda: 1000)
     with pytest.raises(lsq.TooLarge, match="in parts"):
         correlated(0).factor()
+
+
+def test_factors_that_are_held_at_once_count_together(monkeypatch):
+    problem = correlated(0)
+    analyse = partial(lsq.analyse, problem.design, problem.weights, problem.groups, problem.coordinates)
+    memory = 8 * 1000 * analyse().storage
+    monkeypatch.setattr("datumworks.core.memory.installed_memory", lambda: memory)
+    analyse(factors=1)
+    with pytest.raises(lsq.TooLarge):
+        analyse(factors=1000)
+
+
+def test_used_storage_gives_the_same_factor():
+    problem = correlated(0)
+    fresh, observed = problem.factor(), problem.noise()
+    storage = np.full(fresh.structure.storage, np.nan)
+    again = lsq.factorise(fresh.structure, problem.design, problem.weights, storage=storage)
+    assert_allclose(again.estimate(observed), fresh.estimate(observed), rtol=1e-12)
+    assert np.isfinite(storage).all()
 
 
 @pytest.mark.parametrize("phase", ["analyse", "factorise", "estimate", "invert", "assess"])

@@ -47,12 +47,9 @@ class _Basis:
         self.closing = closing
         self.column = np.full(edge_count, -1)
         self.column[closing] = np.arange(len(closing))
-        self.rows: dict[int, tuple[int, ...]] = {}  # by pivot, without it
+        self.rows: list[tuple[int, ...] | None] = [None] * len(closing)  # by pivot, without it
+        self.missing = len(closing)
         self.random = np.random.default_rng(0).integers(1, 2**63, len(closing))
-
-    @property
-    def missing(self) -> int:
-        return len(self.closing) - len(self.rows)
 
     def extend(self, candidates: Paths, progress: Progress) -> Paths:
         """Take, in their order, the candidates that are independent of all before them."""
@@ -66,23 +63,25 @@ class _Basis:
             while row:
                 pivot = max(row)
                 row.remove(pivot)
-                if pivot not in rows:
+                if (known := rows[pivot]) is None:
                     rows[pivot] = tuple(row)
                     taken.append(index)
                     break
-                row.symmetric_difference_update(rows[pivot])
-            if len(rows) == len(self.closing):
+                row.symmetric_difference_update(known)
+            if len(taken) == self.missing:
                 break
+        self.missing -= len(taken)
         return candidates.take(np.array(taken, dtype=int))
 
     def labels(self) -> Array:
         """For each edge. Around a loop they combine to 0 if the basis spans it, and else by a chance of 2⁻⁶³."""
         values = self.random.tolist()
-        for pivot in sorted(self.rows):
-            value = 0
-            for column in self.rows[pivot]:
-                value ^= values[column]
-            values[pivot] = value
+        for pivot, row in enumerate(self.rows):
+            if row is not None:
+                value = 0
+                for column in row:
+                    value ^= values[column]
+                values[pivot] = value
         labels = np.zeros(len(self.column), dtype=np.int64)
         labels[self.closing] = values
         return labels

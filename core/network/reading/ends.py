@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from itertools import count, filterfalse, repeat
+from itertools import count, repeat
 
 import numpy as np
 import pyproj
 from scipy.spatial import cKDTree
 
 from ... import cells
-from ...arrays import Floats, Ints, Mask, cells_in
+from ...arrays import Array, Floats, Ints, Mask, cells_in
 from ...errors import InputError
 from ...geodesy.crs import Crs
 from ...i18n import tr
@@ -56,12 +56,22 @@ class PointFinder:
         if named.dtype == object:
             found = np.fromiter(map(self._index.get, cells_in(named), repeat(_UNMATCHED)), int, len(named))
         if (rest := found == _UNMATCHED).any():
-            ids = list(map(cells.normalised, map(cells.as_text, cells_in(named[rest]))))
-            new = sorted(dict.fromkeys(filterfalse(self._index.__contains__, ids)))
-            self._index.update(zip(new, count(len(self._index) - 1)))
-            found[rest] = np.fromiter(map(self._index.__getitem__, ids), int, len(ids))
+            found[rest] = self._enrolled(named[rest])
         points[rows] = found
         return points
+
+    def _enrolled(self, named: Array) -> Ints:
+        """The point of each cell. New ids are numbered in their sorted order."""
+        first_rows: dict[str, int] = {}
+        ids = map(cells.normalised, map(cells.as_text, cells_in(named)))
+        first_of_row = np.fromiter(map(first_rows.setdefault, ids, count()), int, len(named))
+        firsts, distinct = np.flatnonzero(first_of_row == np.arange(len(named))), list(first_rows)
+        points = np.full(len(named), _UNMATCHED)
+        points[firsts] = np.fromiter(map(self._index.get, distinct, repeat(_UNMATCHED)), int, len(distinct))
+        new = sorted(np.flatnonzero(points[firsts] == _UNMATCHED).tolist(), key=distinct.__getitem__)
+        points[firsts[new]] = len(self._index) - 1 + np.arange(len(new))
+        self._index.update(zip(map(distinct.__getitem__, new), count(len(self._index) - 1)))
+        return points[first_of_row]
 
     def _snapped(self, table: Table, rows: Ints, vertices: Floats, use: Mask) -> Ints:
         given = self._given
