@@ -26,10 +26,12 @@ from .survey import (
     nowhere,
     orientations,
 )
+from .triangulation import triangulated
 from .waves import LEAST_BODY, grown
 
 _MOST_FRAMES = 25  # that fail, in one gap
 _MOST_CONTROL = 6  # placed points whose figure helps to tie a frame
+_MANY_POINTS = 500  # from here on, a triangulation is computed in one piece
 _ASSUMED_SIGHT = 1000.0  # m, where nothing gives a scale
 
 
@@ -58,6 +60,8 @@ def located(plane: Survey, places: Array, firm: Mask | None, effort: Effort) -> 
     )
     effort.progress.check()
     bodies = rigid_bodies(plane.of() if firm is None else plane, effort.progress)
+    if firm is not None and (frame := _triangulation(plane, bodies, np.isnan(found), effort)):
+        found = found if (bridged := _tied_frame(plane, found, frame)) is None else bridged
     found = grown(plane, bodies, found, True, effort, searches=False)
     # Frames come before the search, which is dearer, and again after whatever it has added.
     while missing := np.count_nonzero(np.isnan(found)):
@@ -72,8 +76,9 @@ def located(plane: Survey, places: Array, firm: Mask | None, effort: Effort) -> 
 def free_shape(plane: Survey, count: int, effort: Effort) -> Array:
     """The largest figure that the observations make by themselves, turned by its azimuths if it has any."""
     plane = without_repeats(linked(plane, nowhere(count), effort.progress))
-    best = _Frame(nowhere(count), False, False)
-    for frame in _frames(plane, np.ones(count, dtype=bool), effort):
+    bodies, wanted = rigid_bodies(plane, effort.progress), plane.reached(count)[:, 0]
+    best, whole = _Frame(nowhere(count), False, False), _triangulation(plane, bodies, wanted, effort)
+    for frame in [whole] if whole else _frames(plane, bodies, wanted, effort):
         best = max(best, frame, key=lambda each: (each.size > 2 and each.has_scale, each.size))
     return best.places * np.exp(1j * np.nan_to_num(_azimuth_of(plane, best.places)))
 
@@ -92,7 +97,7 @@ def _bridged(plane: Survey, places: Array, effort: Effort) -> Array:
 
 
 def _bridged_gap(plane: Survey, places: Array, inside: Mask, effort: Effort) -> Array:
-    for frame in _frames(plane, inside, effort):
+    for frame in _frames(plane, rigid_bodies(plane, effort.progress), inside, effort):
         bridged = _tied_frame(plane, places, frame)
         if bridged is None and frame.size >= LEAST_BODY:
             bridged = _tied_frame(plane, places, _reaching_control(plane, places, inside, frame, effort))
@@ -140,9 +145,8 @@ def _azimuth_of(plane: Survey, places: Array) -> float:
     return -float(orientations(plane.take((plane.kind == DIRECTION) & (plane.circle == NORTH)), places, 1)[0])
 
 
-def _frames(plane: Survey, wanted: Mask, effort: Effort) -> Iterator[_Frame]:
+def _frames(plane: Survey, bodies: Bodies, wanted: Mask, effort: Effort) -> Iterator[_Frame]:
     """Local frames, each grown from a seed with a wanted point that no earlier frame of its sort has reached."""
-    bodies = rigid_bodies(plane, effort.progress)
     directions, distances = plane.of(DIRECTION), plane.of(DISTANCE)
     no_bodies = rigid_bodies(distances)
     sorts = (
@@ -167,6 +171,20 @@ def _frames(plane: Survey, wanted: Mask, effort: Effort) -> Iterator[_Frame]:
             work += frame.size
             if work > 2 * len(wanted):
                 break
+
+
+def _triangulation(plane: Survey, bodies: Bodies, wanted: Mask, effort: Effort) -> _Frame | None:
+    """None unless triangles join most of many points, and distances do not do so already."""
+    most = wanted.sum() / 2
+    if wanted.sum() < _MANY_POINTS or np.bincount(bodies.body, wanted[bodies.point]).max(initial=0) > most:
+        return None
+    if not len(directions := plane.of(DIRECTION)):
+        return None
+    places = triangulated(directions, len(wanted), _ASSUMED_SIGHT, effort.progress)
+    frame = _scaled(_Frame(places, False, True), distances := plane.of(DISTANCE))
+    # Distances outside the figure would contradict its assumed scale.
+    is_usable = np.count_nonzero(wanted & ~np.isnan(places)) > most and (frame.has_scale or not len(distances))
+    return frame if is_usable else None
 
 
 def _scaled(frame: _Frame, distances: Survey) -> _Frame:

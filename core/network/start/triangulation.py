@@ -1,0 +1,58 @@
+"""The figure of a large triangulation in one piece. Intersecting its points wave after wave takes ten times as long.
+
+Where all directions share one orientation, the sine rule gives the ratios of each triangle's sides. Those add up, as
+logarithms, over all triangles that hang together by their sides. Each side is then a vector.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...arrays import Array, Floats, Ints
+from ...progress import Progress
+from .graphs import integrated, parts, ranks
+from .survey import Survey, nowhere
+
+_LEAST_SINE = 0.1  # of an angle in a triangle
+_TOLERANCE = 10  # standard deviations
+
+
+def triangulated(directions: Survey, count: int, side: float, progress: Progress) -> Array:
+    """The places of the largest such figure, on the circle that has most directions. Its typical side is `side`."""
+    lines = directions.take(directions.circle == np.argmax(np.bincount(directions.circle)))
+    lines = lines.take(np.unique(lines.lines(), return_index=True)[1])
+    sides, sines = _triangles(lines)
+    if not sides.size:
+        return nowhere(count)
+    first, second = sides[:2].ravel(), sides[1:].ravel()
+    figure = parts(len(lines), first, second)
+    pinned = np.full((len(lines), 1), np.nan)
+    pinned[np.argmax(figure == np.argmax(np.bincount(figure)))] = 0.0
+    tolerance = np.tile(_TOLERANCE * lines.sd[sides].max(axis=0) / sines.min(axis=0), 2)
+    steps = np.diff(np.log(sines), axis=0).reshape(-1, 1)
+    logarithms = integrated(first, second, steps, tolerance, pinned, progress)[:, 0]
+
+    lines, logarithms = lines.take(~np.isnan(logarithms)), logarithms[~np.isnan(logarithms)]
+    length = side * np.exp(logarithms - np.median(logarithms))
+    pinned = np.full((count, 2), np.nan)
+    pinned[lines.start[0]] = 0.0
+    vectors = length[:, None] * np.column_stack([np.cos(lines.value), np.sin(lines.value)])
+    north, east = integrated(lines.start, lines.end, vectors, _TOLERANCE * lines.sd * length, pinned, progress).T
+    return north + 1j * east
+
+
+def _triangles(lines: Survey) -> tuple[Ints, Floats]:
+    """(3, k): the sides of well-shaped triangles, and the sine of the angle opposite each. `lines` are sorted."""
+    apex, target = np.append(lines.start, lines.end), np.append(lines.end, lines.start)
+    azimuth = np.append(lines.value, lines.value + np.pi) % (2 * np.pi)
+    left = np.lexsort((azimuth, apex))
+    # Each sight with the next one round its point's horizon
+    is_last = np.append(np.diff(apex[left]) != 0, True)
+    right = left[np.arange(len(left)) + np.where(is_last, -ranks(apex[left]), 1)]
+    keys, one, other = lines.lines(), target[left], target[right]
+    wanted = np.minimum(one, other).astype(np.int64) << 32 | np.maximum(one, other)
+    base = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
+    across = lines.value[base] + np.pi * (lines.start[base] != one)
+    sines = np.sin([across - azimuth[right], across - azimuth[left], azimuth[right] - azimuth[left]])
+    sound = (keys[base] == wanted) & (sines > _LEAST_SINE).all(axis=0)
+    return np.stack([left % len(lines), right % len(lines), base])[:, sound], sines[:, sound]
