@@ -19,6 +19,7 @@ from .misfit import POOR
 from .wording import MOST_NAMED, amount, rows_of
 
 _HALF_A_TURN_WITHIN = 0.005  # rad
+_STANDS_OUT = 10  # times the usual misclosure
 
 
 def repeated_in_second_face(network: Network) -> Mask:
@@ -66,7 +67,10 @@ def face_warnings(network: Network, turned: Mask) -> list[str]:
 def split_sets(network: Network, settings: Settings, placement: Placement) -> list[str]:
     """Warnings about sets in which directions to several targets miss by one and the same angle."""
     survey = placement.survey
-    rows = np.flatnonzero((np.abs(placement.scaled) > GROSS) & (survey.kind == DIRECTION))
+    misses = np.where(survey.kind == DIRECTION, np.abs(placement.scaled), np.nan)
+    # Among thousands of rough approximations, some are off by a little more than is gross.
+    usual = np.median(misses[misses <= GROSS]) if (misses <= GROSS).any() else 0.0
+    rows = np.flatnonzero(misses > max(GROSS, _STANDS_OUT * usual))
     rows = rows[network.observations.of("direction")[survey.source[rows]]]
     rows = rows[np.bincount(survey.circle[rows])[survey.circle[rows]] > 1]
     # Poor approximations spoil all sets, and two of their misclosures may agree by chance.
