@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+from scipy import sparse
 
 from .. import lsq
 from ..arrays import Floats, Ints, Mask
@@ -14,7 +15,7 @@ from ..progress import Progress
 from .geometry import Estimate
 from .iteration import LINEAR, Fit, Problem, iterate, oriented
 from .kinds import KINDS
-from .network import Observations
+from .network import NONE, Observations
 from .settings import Settings, Sigmas
 
 _MOST_ROUNDS = 40
@@ -25,6 +26,8 @@ _MEDIAN_DEVIATION = 0.6745  # of a standard normal value
 # Residuals this much too large throughout, with this much redundancy, show wrong standard deviations and not blunders.
 _WRONG_SCALE, _AMPLE_DOF = 1.5, 30
 MOST_UNCONVERGED = 10  # rounds whose adjustment does not converge
+_MANY_ROWS = 2000  # up to here, adjusting again after each gross blunder costs little
+_LEFT_OVER, _LIKE_THE_WORST = 5.0, 0.2  # see `_beyond_doubt`
 _GLARING = 20.0  # times the next largest misclosure
 
 
@@ -160,15 +163,36 @@ def _next_removals(
     if not len(removal.rows) and scale > 1:
         removal = snoop(fit.residuals / scale, a_posteriori=True, progress=progress)
     rows = removal.rows
-    is_gross = not fit.converged or problem.strain(removal.correction * scale) > LINEAR
+    strain = problem.strain(removal.correction * scale) if fit.converged else np.inf
+    is_gross = strain > LINEAR
     if len(rows) and is_gross and (glaring := _glaring_at_start(problem, state, labels, progress)):
         return glaring, True
     if len(rows):
-        return (rows[labels[rows] == labels[rows[0]]] if is_gross else rows).tolist(), is_gross
+        return (rows[_beyond_doubt(problem, removal, labels, strain)] if is_gross else rows).tolist(), is_gross
     observations, checked = problem.equations.network.observations, state.reliability.checked
     excess = np.where(checked, limit_excess(observations, problem.equations.rows, fit.residuals, settings), 0.0)
     over: Mask = checked & (labels == labels[np.argmax(excess)]) & (excess.max() > 1)
     return np.flatnonzero(over).tolist(), is_gross
+
+
+def _beyond_doubt(problem: Problem, removal: lsq.Removal, labels: Ints, strain: float) -> Mask:
+    """The worst observation, and in a large network those that the distortion around a worse one cannot explain.
+
+    What the linear equations leave of a blunder is about `strain` times its size, and lies near it.
+    """
+    rows, sizes, equations = removal.rows, np.abs(removal.statistic), problem.equations
+    own, count = labels[rows], len(equations.network.points)
+    if len(labels) < _MANY_ROWS:
+        return own == own[0]
+    observed = equations.network.observations.take(equations.rows[rows])
+    ends = np.column_stack([observed.start, observed.end, observed.back])
+    at = sparse.csr_matrix(
+        (ends.ravel() != NONE, ends.ravel() % count, 3 * np.arange(len(rows) + 1)), (len(rows), count)
+    )
+    lines = sparse.csr_matrix((np.ones(equations.pairs.shape[1]), tuple(equations.pairs)), (count, count))
+    is_near = (at @ (lines + lines.T + sparse.identity(count)) @ at.T).toarray() > 0
+    follows_another = np.tril(is_near & (own[:, None] != own), -1).any(axis=1)
+    return np.isin(own, own[~follows_another & (sizes >= min(_LEFT_OVER * strain, _LIKE_THE_WORST) * sizes[0])])
 
 
 def _glaring_at_start(problem: Problem, state: Assessed, labels: Ints, progress: Progress) -> list[int]:
