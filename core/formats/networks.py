@@ -154,8 +154,12 @@ def _lines(observations: Table, points: Table, stored: Floats, progress: Progres
     """From `from` to `to`, where both have coordinates."""
     rows = {name: row for row, name in enumerate(points.ids().tolist()) if name}
     places = np.vstack([stored, [np.nan, np.nan]])
-    named = map(observations.ids, progress.over(("from", "to"), every=1))
-    ends = [map_distinct(lambda name: rows.get(name, -1), ids, int) for ids in named]
+    ends = []
+    for end, share in (("from", progress.part(0, 0.5)), ("to", progress.part(0.5, 1))):
+        share.advance(0)
+        ids = observations.ids(end)
+        share.advance(0.5)
+        ends.append(map_distinct(lambda name: rows.get(name, -1), ids, int))
     return Shapes.lines(places[np.column_stack(ends)])
 
 

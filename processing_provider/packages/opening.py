@@ -9,6 +9,7 @@ from pathlib import Path
 from osgeo import gdal
 
 from ...core.files import unwritable
+from ...core.i18n import tr
 
 
 @contextmanager
@@ -23,11 +24,12 @@ def roomy_cache() -> Iterator[None]:
 
 
 def open_for_update(path: Path) -> gdal.Dataset:
+    gdal.ErrorReset()
     try:
         with roomy_cache():
             package = gdal.OpenEx(str(path), gdal.OF_VECTOR | gdal.OF_UPDATE)
     except RuntimeError:  # raised only where some plugin has switched GDAL's exceptions on
         package = None
     if package is None:
-        raise unwritable(path, gdal.GetLastErrorMsg())
+        raise unwritable(path, gdal.GetLastErrorMsg() or tr("it is no GeoPackage"))
     return package

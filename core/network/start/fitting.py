@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ...arrays import Array, Floats, Ints, Mask
+from ...progress import SILENT, Progress
 from .graphs import factored, integrated
 from .survey import DIRECTION, FINEST, NORTH, Survey, as_coordinates, discord, linearised, misclosures
 
@@ -73,7 +74,9 @@ def _plausible(factor: Array, has_scale: bool) -> Array:
     return np.where(has_scale & (np.abs(np.abs(factor) - 1) > 0.01), np.exp(1j * np.angle(factor)), factor)
 
 
-def tied(plane: Survey, places: Array, points: Ints, local: Array, has_scale: bool, zero: float) -> Array | None:
+def tied(
+    plane: Survey, places: Array, points: Ints, local: Array, has_scale: bool, zero: float, progress: Progress = SILENT
+) -> Array | None:
     """A local frame's points among the placed ones, or None if too few are common. `zero` is its azimuth, or NaN."""
     common = np.flatnonzero(~np.isnan(places[points]))
     given = places[points[common]]
@@ -85,11 +88,11 @@ def tied(plane: Survey, places: Array, points: Ints, local: Array, has_scale: bo
     moved = factor * local + shift
     gaps = given[agree] - moved[common[agree]]
     if np.abs(gaps).max() > 0.1:
-        moved += _spread(plane, len(places), points, points[common[agree]], gaps)
+        moved += _spread(plane, len(places), points, points[common[agree]], gaps, progress)
     return moved
 
 
-def _spread(plane: Survey, count: int, points: Ints, common: Ints, gaps: Array) -> Array:
+def _spread(plane: Survey, count: int, points: Ints, common: Ints, gaps: Array, progress: Progress) -> Array:
     """The gaps at the common points, shared out along the sights as the misclosure of a traverse is."""
     inside = np.zeros(count, dtype=bool)
     inside[points] = True
@@ -97,5 +100,5 @@ def _spread(plane: Survey, count: int, points: Ints, common: Ints, gaps: Array) 
     pinned = np.full((count, 2), np.nan)
     pinned[common] = np.column_stack([gaps.real, gaps.imag])
     anything = np.full(len(rows), 4 * np.abs(gaps).max())
-    shares = integrated(rows.start, rows.end, np.zeros((len(rows), 2)), anything, pinned)
+    shares = integrated(rows.start, rows.end, np.zeros((len(rows), 2)), anything, pinned, progress)
     return np.nan_to_num(shares[points]) @ np.array([1, 1j])

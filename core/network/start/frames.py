@@ -61,7 +61,7 @@ def located(plane: Survey, places: Array, firm: Mask | None, effort: Effort) -> 
     effort.progress.check()
     bodies = rigid_bodies(plane.of() if firm is None else plane, effort.progress)
     if firm is not None and (frame := _triangulation(plane, bodies, np.isnan(found), effort)):
-        found = found if (bridged := _tied_frame(plane, found, frame)) is None else bridged
+        found = found if (bridged := _tied_frame(plane, found, frame, effort)) is None else bridged
     found = grown(plane, bodies, found, True, effort, searches=False)
     # Frames come before the search, which is dearer, and again after whatever it has added.
     while missing := np.count_nonzero(np.isnan(found)):
@@ -98,9 +98,9 @@ def _bridged(plane: Survey, places: Array, effort: Effort) -> Array:
 
 def _bridged_gap(plane: Survey, places: Array, inside: Mask, effort: Effort) -> Array:
     for frame in _frames(plane, rigid_bodies(plane, effort.progress), inside, effort):
-        bridged = _tied_frame(plane, places, frame)
+        bridged = _tied_frame(plane, places, frame, effort)
         if bridged is None and frame.size >= LEAST_BODY:
-            bridged = _tied_frame(plane, places, _reaching_control(plane, places, inside, frame, effort))
+            bridged = _tied_frame(plane, places, _reaching_control(plane, places, inside, frame, effort), effort)
         if bridged is not None:
             return bridged
     return places
@@ -125,11 +125,11 @@ def _reaching_control(plane: Survey, places: Array, inside: Mask, frame: _Frame,
     return replace(frame, places=grown(rows, rigid_bodies(rows.of()), frame.places, False, effort))
 
 
-def _tied_frame(plane: Survey, places: Array, frame: _Frame) -> Array | None:
+def _tied_frame(plane: Survey, places: Array, frame: _Frame, effort: Effort) -> Array | None:
     points = np.flatnonzero(~np.isnan(frame.places))
     options = []
     for image in [frame.places] if frame.has_hand else [frame.places, frame.places.conj()]:
-        moved = tied(plane, places, points, image[points], frame.has_scale, _azimuth_of(plane, image))
+        moved = tied(plane, places, points, image[points], frame.has_scale, _azimuth_of(plane, image), effort.progress)
         if moved is None:
             return None
         options.append(places.copy())

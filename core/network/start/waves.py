@@ -34,7 +34,7 @@ def grown(
     while (missing := np.isnan(places) & reached).any():
         effort.progress.check()
         zero = _zeros(directions, places, plane.circles, has_north)
-        if _attach(plane, bodies, places, zero):
+        if _attach(plane, bodies, places, zero, effort):
             continue
         found = crossings(plane, places, zero)
         if not _accept(found, places, _sure(found)):
@@ -72,7 +72,7 @@ def _accept(found: Crossings, places: Array, chosen: Mask) -> bool:
     return bool(chosen.any())
 
 
-def _attach(plane: Survey, bodies: Bodies, places: Array, zero: Floats) -> bool:
+def _attach(plane: Survey, bodies: Bodies, places: Array, zero: Floats, effort: Effort) -> bool:
     """Place the bodies that have two placed points, or one and an orientation."""
     size, placed = np.bincount(bodies.body), np.bincount(bodies.body, ~np.isnan(places[bodies.point]))
     first = np.cumsum(size) - size
@@ -82,7 +82,7 @@ def _attach(plane: Survey, bodies: Bodies, places: Array, zero: Floats) -> bool:
     for body in np.flatnonzero(ready)[np.argsort(-placed[ready], kind="stable")]:
         own = slice(first[body], first[body] + size[body])
         points = bodies.point[own]
-        moved = tied(plane, places, points, bodies.place[own], True, turn[body])
+        moved = tied(plane, places, points, bodies.place[own], True, turn[body], effort.progress)
         if moved is not None:
             places[points] = np.where(np.isnan(places[points]), moved, places[points])
     return bool(np.count_nonzero(np.isnan(places)) < missing)

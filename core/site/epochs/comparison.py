@@ -26,6 +26,8 @@ from .result import HORIZONTAL, VERTICAL, Comparison, ComparisonSettings, DatumF
 _UNCHANGED = 1e-6  # m
 _OTHER_FRAME = 1.0  # m, of the median displacement
 
+_SECONDS_PER_POINT = 2e-5  # a rough guess, for the progress bar
+
 
 def compare_epochs(
     before: Table,
@@ -35,8 +37,10 @@ def compare_epochs(
     progress: Progress = SILENT,
 ) -> Comparison:
     """The displacements of the points that both tables have. The two epochs count as independent."""
+    progress = progress.by_time(_SECONDS_PER_POINT * len(before))
     earlier, later = read_epochs(before, after)
     precisions = _precision(earlier, solutions[0], settings), _precision(later, solutions[1], settings)
+    progress.check()
     pairs = pair(earlier, later, precisions)
     ids, limits = earlier.ids[pairs.rows], Limits(1 - settings.confidence, _pooled_dof(precisions))
     overlays, axis = [], None
@@ -47,6 +51,7 @@ def compare_epochs(
         overlays = [frames.on_stable_points(pairs, part, candidates, shared, progress) for part in parts]
     elif settings.frame is DatumFrame.ORIGIN_AND_AXIS:
         overlays, axis = _on_origin(pairs, ids, settings)
+    progress.check()
     displacements, covariance = frames.displacements(pairs, overlays)
     datums = {overlay.components.start: overlay.datum() for overlay in overlays}
     comparison = Comparison(
