@@ -68,8 +68,8 @@ def dissect(
     number = np.cumsum(stretch < 0) - 1
     ends = stretch_ends(stretch, np.concatenate([first, second]), np.concatenate([second, first]))
     direct, bridges = (stretch[first] < 0) & (stretch[second] < 0), ends[:, ends[0] < ends[1]]
-    edges = (number[np.concatenate([own[direct], added])] for own, added in zip((first, second), bridges))
-    tree = _bisect(next(edges), next(edges), unknowns[joints], coordinates[joints], progress)
+    edges = number[np.hstack([[first[direct], second[direct]], bridges])]
+    tree = _bisect(edges[0], edges[1], unknowns[joints], coordinates[joints], progress)
     return _with_leaves(tree, joints, stretch, ends)
 
 

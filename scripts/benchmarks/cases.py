@@ -84,6 +84,7 @@ def _against_scipy(place: str, on_land: bool, time_ratio: float | None) -> Compa
 
 _SPLU = _run("splu", networks.baseline, stations=JAPAN)
 _PLAIN = _in_core(10_000)
+_SPOILT = {"stations": 10_000, "blunders": 100}
 _ALGORITHMS = ("krovak", "gridtransform")
 
 CASES = {
@@ -95,12 +96,12 @@ CASES = {
     "variants": [
         Comparison(_run("10,000 stations, free", _PLAIN.workload, fixed=0), _PLAIN, 3),
         Comparison(_run("10,000 stations, no start values", _PLAIN.workload, roughness=None), _PLAIN, 3),
+        Comparison(_run("the same, directions only", networks.triangulation, stations=10_000), _PLAIN, 3),
         Comparison(_vectors("5 hubs of 1,000 vectors", 5), _vectors("no hubs", 0), 3),
     ],
     "blunders": [
-        Comparison(
-            _run("10,000 stations, 100 blunders", networks.with_blunders, stations=10_000, blunders=100), _PLAIN, 10
-        )
+        Comparison(_run(f"10,000 stations, 100 {label}", networks.with_blunders, **_SPOILT, size=size), _PLAIN, 10)
+        for label, size in (("blunders", 20), ("gross blunders", 1000))
     ],
     "levelling": [
         _levelling("in lines, in core", networks.levelling, 200),

@@ -12,7 +12,7 @@ from datumworks.core.formats.transformation_file import write_transformation
 from datumworks.core.formats.transformation_kinds import FieldKind
 from datumworks.core.network.export import ExportSettings, export_network
 from datumworks.core.network.settings import Model, Outliers, Surface
-from datumworks.core.network.simulation import Layout, Simulation, gnss_network, plane_network
+from datumworks.core.network.simulation import Layout, gnss_network, plane_network
 from datumworks.core.table import Table
 from datumworks.core.transform.fitting import FitSettings, fit_transformation
 from datumworks.plugin.samples.levelling import national_network
@@ -108,12 +108,8 @@ def _gridding(bench: Bench) -> Work:
     return algorithm(bench, "datumworks:buildgrid", {"OUTPUT": "tif", "ERROR_INDEX": "tif"}, **parameters)
 
 
-def _network(kind: str, count: int) -> Simulation:
-    return _NETWORKS[kind](count)
-
-
 def _write_network(folder: Path, kind: str, count: int) -> None:
-    simulation = _network(kind, count)
+    simulation = _NETWORKS[kind](count)
     write_tables(folder, simulation.points, Table(simulation.observations.columns, "observations"))
 
 
@@ -122,13 +118,13 @@ def _store_network(path: Path, count: int) -> None:
     from datumworks.processing_provider.headless import start_qgis
 
     start_qgis(path.parent / "profile")
-    simulation = _network("ellipsoid", count)
+    simulation = on_ellipsoid(count)
     for table in (simulation.points, simulation.observations):
         store(table, path, table.name, table.name)
 
 
 def _export(path: Path, kind: str, count: int) -> None:
-    simulation = _network(kind, count)
+    simulation = _NETWORKS[kind](count)
     settings = ExportSettings(reading=simulation.settings)
     path.write_bytes(export_network(path.name, simulation.points, [simulation.observations], None, settings).content)
 

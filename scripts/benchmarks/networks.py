@@ -32,12 +32,18 @@ from .measuring import Bench, Pauses, Work, require
 JAPAN = 102_558  # control points
 _POINTS_LAYER = {"OUTPUT": "gpkg"}
 _DEFAULT_OUTPUTS = {**dict.fromkeys(("OUTPUT", "RESIDUALS", "ELLIPSES", "DISPLACEMENTS"), "gpkg"), "REPORT": "html"}
-_BLUNDER = 20  # standard deviations
 _DECIMALS = {"lon": 10, "lat": 10, "direction": 7, "distance": 4, "sd_distance": 2, "dh": 5}
 
 
 def in_core(bench: Bench, stations: int, **layout: Any) -> Work:
     return _adjustment(on_ellipsoid(bench.size(stations), **layout))
+
+
+def triangulation(bench: Bench, stations: int) -> Work:
+    """Directions alone, and no start values."""
+    simulation = on_ellipsoid(bench.size(stations), roughness=None)
+    columns = {name: column for name, column in simulation.observations.columns.items() if "distance" not in name}
+    return _adjustment(replace(simulation, observations=Table(columns)))
 
 
 def vectors(bench: Bench, stations: int, hubs: int) -> Work:
@@ -71,14 +77,14 @@ def from_files(bench: Bench, stations: int, every_output: bool = False) -> Work:
     return lambda pauses: _require_fit(*map(run(pauses).get, ("SIGMA0", "DOF")))
 
 
-def with_blunders(bench: Bench, stations: int, blunders: int) -> Work:
-    """Removal also takes the one sound observation in a thousand that fails its test by chance."""
+def with_blunders(bench: Bench, stations: int, blunders: int, size: float) -> Work:
+    """`size` is in standard deviations. Removal also takes one sound observation in a thousand, by chance."""
     simulation = on_ellipsoid(bench.size(stations))
     table, count = simulation.observations, math.ceil(blunders * bench.scale)
     rows = np.random.default_rng(1).choice(np.flatnonzero(np.isfinite(table.columns["distance"])), count, False)
     direction, distance = table.columns["direction"].copy(), table.columns["distance"].copy()
-    direction[rows[::2]] += _BLUNDER * table.columns["sd_direction"][rows[::2]] / 3600
-    distance[rows[1::2]] += _BLUNDER * table.columns["sd_distance"][rows[1::2]] * MM
+    direction[rows[::2]] += size * table.columns["sd_direction"][rows[::2]] / 3600
+    distance[rows[1::2]] += size * table.columns["sd_distance"][rows[1::2]] * MM
     spoiled = table.with_columns({"direction": direction, "distance": distance})
     settings = replace(simulation.settings, outliers=Outliers.REMOVE)
 
