@@ -30,6 +30,11 @@ def holds(field: QgsField, kind: type) -> bool:
     return bool(field.type() == _FIELD_TYPES[kind])
 
 
+def is_whole(field: QgsField) -> bool:
+    """Whether it holds whole numbers, of any size."""
+    return bool(field.isNumeric()) and not holds(field, float)
+
+
 def plain(value: Any) -> Any:
     """An attribute, with None for NULL."""
     return None if type(value) is _NULL_TYPE else value

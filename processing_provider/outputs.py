@@ -36,7 +36,7 @@ from ..core.i18n import tr
 from ..core.progress import Progress
 from .loading import Arrival
 from .packages.joining import Joining
-from .packages.opening import roomy_cache
+from .packages.opening import own_names, roomy_cache
 from .packages.styles import as_qml, save_style
 from .provenance import Run, inputs_of
 from .styles import Style
@@ -135,11 +135,19 @@ class Outputs:
         if output.staged is not None:
             value = self._staged_definition(output, value)
         flags = QgsFeatureSink.SinkFlags()
-        if not keep_fids:
+        names = own_names(fields) if output.staged is not None and output.staged.suffix.lower() == ".gpkg" else {}
+        if not keep_fids and "FID" not in names:
             flags |= QgsFeatureSink.SinkFlag.RegeneratePrimaryKey
         with roomy_cache():
             output.sink, destination = self._algorithm.parameterAsSink(
-                {name: value}, name, self._context, fields, wkb_type, crs, flags
+                {name: value},
+                name,
+                self._context,
+                fields,
+                wkb_type,
+                crs,
+                flags,
+                layerOptions=[*map("=".join, names.items())],
             )
         if output.staged is None:
             output.destination = destination

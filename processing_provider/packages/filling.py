@@ -51,16 +51,11 @@ def can_fill(output: Output) -> bool:
 
 def can_hold(fields: QgsFields) -> bool:
     """Whether QGIS would store each field under its own name, and each cell as it is."""
-    return all(
-        (field.isNumeric() or holds(field, str) or holds(field, bool))
-        and field.name().lower() not in ("", "geom")
-        and (field.name().lower() != "fid" or holds(field, int))
-        for field in fields
-    )
+    return all(field.name() and (field.isNumeric() or holds(field, str) or holds(field, bool)) for field in fields)
 
 
 def fill_with(output: Output, table: Table, fields: QgsFields, progress: Progress) -> None:
-    """As through QGIS, a column `fid` is numbered anew."""
+    """As through QGIS, a column `fid` of whole numbers is numbered anew."""
     has_z = writing.has_z(table.shapes)
     with filling(output) as filler:
         for part in writing.batches_of(table, progress):

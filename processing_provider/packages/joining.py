@@ -6,6 +6,7 @@ locks. GDAL makes each table. Its rows and its finished index are then copied in
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from concurrent.futures import Future
 from pathlib import Path
@@ -21,7 +22,9 @@ from .sql import literal, quoted
 
 _ROWS_AT_ONCE = 20_000
 _COPYING_ROWS = 0.8  # of the time; the rest is for the index
+_END_OF_STATEMENT = re.compile(r"\)(?: failed)?:\s+")  # in GDAL's messages, before the cause
 
+_TAKE_LOCK = "DELETE FROM main.gpkg_contents WHERE 0"  # GDAL would not tell that it found the file locked
 # `quoted` and `literal` guard every name that is put into these.
 _ATTACH = "ATTACH {path} AS {file}"
 _FIND_TRIGGERS = "SELECT name, sql FROM main.sqlite_master WHERE type = 'trigger' AND tbl_name = {name}"
@@ -78,6 +81,7 @@ class Joining:
         for place, path in enumerate(self._tables.values()):
             self._execute(_ATTACH.format(path=literal(str(path)), file=f"staged{place}"))
         self._require(self._package.StartTransaction() == ogr.OGRERR_NONE)
+        self._execute(_TAKE_LOCK)
         for place, table in enumerate(self._tables):
             self._copy(table, f"staged{place}", progress.part(place / count, (place + 1) / count))
         self.copied.set_result(None)
@@ -139,4 +143,4 @@ class Joining:
 
     def _require(self, has_worked: object) -> None:
         if has_worked is None or has_worked is False:
-            raise unwritable(self._target, gdal.GetLastErrorMsg())
+            raise unwritable(self._target, _END_OF_STATEMENT.split(gdal.GetLastErrorMsg())[-1])

@@ -173,6 +173,7 @@ _POINTS = _outputs("OUTPUT", False)
 
 WORKLOADS: dict[str, Workload] = {
     "adjustnetwork": _network_case("adjustnetwork", "ellipsoid", _ADJUSTED, **_ON_ELLIPSOID),
+    "adjustnetwork, to memory": _network_case("adjustnetwork", "plane", {}, OUTPUT="memory:", RESIDUALS="memory:"),
     "adjustnetwork, within a GeoPackage": _from_layers,
     "adjustnetwork, no start values": _network_case("adjustnetwork", "unplaced", _POINTS, **_ON_ELLIPSOID),
     "adjustnetwork, robust": _network_case("adjustnetwork", "plane", _POINTS, OUTLIERS=int(Outliers.ROBUST)),

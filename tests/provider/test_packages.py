@@ -104,6 +104,18 @@ def test_sql_writes_what_qgis_writes(write, tmp_path, monkeypatch, shapes):
         assert last in ours[2]["geometry"]
 
 
+@pytest.mark.parametrize("in_sql", [True, False])
+@pytest.mark.parametrize("is_joined", [True, False])
+def test_columns_with_the_names_of_key_and_geometry_keep_their_values(write, tmp_path, monkeypatch, in_sql, is_joined):
+    path, cells = tmp_path / "out.gpkg", {"FID": [3.0, 3.0], "fid_1": ["a", "b"], "Geom": ["pillar", "bolt"]}
+    write(scattered(5), **in_package(path, "OTHER"))
+    monkeypatch.setattr(index, "is_writable", lambda: in_sql)
+    destination = in_package(path, "OUTPUT") if is_joined else {"OUTPUT": str(path)}
+    rows = contents(write(Table(cells, shapes=Shapes.points(np.eye(2))), **destination)["OUTPUT"])
+    assert {name: [row[name] for row in rows] for name in cells} == cells
+    assert [row["geometry"] for row in rows] == ["Point (1 0)", "Point (0 1)"]
+
+
 @settings(max_examples=25)
 @given(st.integers(0, 3000), st.sampled_from([1, 60, 10_000]), st.sampled_from([1e-3, 1e6, 1e39]), st.integers(0, 9))
 def test_a_packed_index_is_sound_and_holds_what_sqlite_would(count, together, scale, seed):
@@ -203,6 +215,16 @@ def test_a_file_that_cannot_be_joined_keeps_all_others_as_they_were(write, tmp_p
     with pytest.raises(QgsProcessingException, match=r"bad\.gpkg cannot be written"):
         write(scattered(9), **in_package(good, "FIRST"), **in_package(bad, "SECOND"))
     assert dump(good) == before and bad.read_text() == "no database"
+
+
+def test_a_locked_file_is_named_as_such(write, tmp_path, monkeypatch):
+    path = tmp_path / "all.gpkg"
+    write(scattered(5), **in_package(path, "FIRST"))
+    monkeypatch.setenv("SQLITE_BUSY_TIMEOUT", "10")
+    with closing(sqlite3.connect(path)) as other:
+        other.execute("BEGIN IMMEDIATE")
+        with pytest.raises(QgsProcessingException, match="cannot be written: database is locked"):
+            write(scattered(9), **in_package(path, "FIRST"))
 
 
 def test_cancel_does_not_wait_for_a_file_that_qgis_closes(write, tmp_path, monkeypatch):
