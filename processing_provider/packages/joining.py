@@ -14,6 +14,7 @@ from typing import Any
 
 from osgeo import gdal, ogr
 
+from ...core.errors import InputError
 from ...core.files import unwritable
 from ...core.progress import Progress
 from . import index
@@ -65,8 +66,8 @@ class Joining:
         try:
             self._transact(Progress(self._show, self._keep.done))
         except BaseException as error:
-            # GDAL raises errors only where some plugin has switched its exceptions on.
-            failure = unwritable(self._target, error) if isinstance(error, RuntimeError) else error
+            # GDAL raises errors where QGIS or a plugin has switched its exceptions on.
+            failure = self._failure(str(error)) if isinstance(error, RuntimeError) else error
             if not self.copied.done():
                 self.copied.set_exception(failure)
             raise failure from None
@@ -143,4 +144,7 @@ class Joining:
 
     def _require(self, has_worked: object) -> None:
         if has_worked is None or has_worked is False:
-            raise unwritable(self._target, _END_OF_STATEMENT.split(gdal.GetLastErrorMsg())[-1])
+            raise self._failure(gdal.GetLastErrorMsg())
+
+    def _failure(self, message: str) -> InputError:
+        return unwritable(self._target, _END_OF_STATEMENT.split(message)[-1])

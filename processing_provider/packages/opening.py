@@ -42,7 +42,7 @@ def open_for_update(path: Path) -> gdal.Dataset:
     try:
         with roomy_cache():
             package = gdal.OpenEx(str(path), gdal.OF_VECTOR | gdal.OF_UPDATE)
-    except RuntimeError:  # raised only where some plugin has switched GDAL's exceptions on
+    except RuntimeError:  # raised where QGIS or a plugin has switched GDAL's exceptions on
         package = None
     if package is None:
         raise unwritable(path, gdal.GetLastErrorMsg() or tr("it is no GeoPackage"))
