@@ -34,6 +34,17 @@ def ranks(sorted_labels: Ints) -> Ints:
     return np.arange(len(sorted_labels)) - np.searchsorted(sorted_labels, sorted_labels)
 
 
+def next_in_ring(sorted_labels: Ints) -> Ints:
+    """The index of the next item with the same label. After the last comes the first."""
+    is_last = np.append(np.diff(sorted_labels) != 0, True)[: len(sorted_labels)]
+    return np.arange(len(sorted_labels)) + np.where(is_last, -ranks(sorted_labels), 1)
+
+
+def pair_numbers(one: Ints, other: Ints) -> Ints:
+    """A number for each pair of nodes, the same in either sense."""
+    return np.minimum(one, other).astype(np.int64) << 32 | np.maximum(one, other)
+
+
 def weighted_medians(group: Ints, values: Floats, weights: Floats, count: int) -> Floats:
     """For each group, its middle value. NaN for an empty one."""
     order = np.lexsort((values, group))

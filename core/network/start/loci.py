@@ -12,7 +12,7 @@ import numpy as np
 
 from ...arrays import Array, Floats, Ints, Mask
 from ...units import wrapped
-from .graphs import ranks
+from .graphs import next_in_ring, ranks
 from .survey import DIRECTION, DISTANCE, Survey, discord
 
 _RAY, _CIRCLE, _ARC = range(3)
@@ -94,10 +94,9 @@ def _neighbouring_sights(rows: Survey, sights: Ints) -> tuple[Ints, Ints]:
     fan = rows.circle[sights].astype(np.int64) << 32 | rows.start[sights]
     order = np.lexsort((wrapped(rows.value[sights]), fan))
     sights, fan = sights[order], fan[order]
-    rank = ranks(fan)
-    is_last = np.append(np.diff(fan) != 0, True)[: len(fan)]
-    following = sights[np.arange(len(fan)) + np.where(is_last, -rank, 1)]
-    keep = (~is_last | (rank > 2)) & (rows.end[sights] != rows.end[following])
+    after = next_in_ring(fan)
+    following, is_last = sights[after], after <= np.arange(len(fan))
+    keep = (~is_last | (ranks(fan) > 2)) & (rows.end[sights] != rows.end[following])
     return sights[keep], following[keep]
 
 

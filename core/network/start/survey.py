@@ -12,7 +12,7 @@ import numpy as np
 
 from ...arrays import Array, Floats, Ints, Mask
 from ...units import wrapped
-from .graphs import weighted_medians
+from .graphs import pair_numbers, weighted_medians
 
 DIRECTION, DISTANCE, SLOPE, ZENITH, RISE = range(5)
 NORTH = 0  # the circle whose directions are azimuths
@@ -73,7 +73,7 @@ class Survey:
 
     def lines(self) -> Ints:
         """A number for each pair of points, the same in either sense."""
-        return np.minimum(self.start, self.end).astype(np.int64) << 32 | np.maximum(self.start, self.end)
+        return pair_numbers(self.start, self.end)
 
     @property
     def is_angle(self) -> Mask:

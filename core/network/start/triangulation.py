@@ -10,7 +10,7 @@ import numpy as np
 
 from ...arrays import Array, Floats, Ints
 from ...progress import Progress
-from .graphs import integrated, parts, ranks
+from .graphs import integrated, next_in_ring, pair_numbers, parts
 from .survey import Survey, nowhere
 
 _LEAST_SINE = 0.1  # of an angle in a triangle
@@ -47,10 +47,9 @@ def _triangles(lines: Survey) -> tuple[Ints, Floats]:
     azimuth = np.append(lines.value, lines.value + np.pi) % (2 * np.pi)
     left = np.lexsort((azimuth, apex))
     # Each sight with the next one round its point's horizon
-    is_last = np.append(np.diff(apex[left]) != 0, True)
-    right = left[np.arange(len(left)) + np.where(is_last, -ranks(apex[left]), 1)]
+    right = left[next_in_ring(apex[left])]
     keys, one, other = lines.lines(), target[left], target[right]
-    wanted = np.minimum(one, other).astype(np.int64) << 32 | np.maximum(one, other)
+    wanted = pair_numbers(one, other)
     base = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
     across = lines.value[base] + np.pi * (lines.start[base] != one)
     sines = np.sin([across - azimuth[right], across - azimuth[left], azimuth[right] - azimuth[left]])
